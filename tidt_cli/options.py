@@ -1,0 +1,98 @@
+"""The settings of a recovery, checked once. Free of NumPy, so that usage errors are instant."""
+
+import math
+from dataclasses import dataclass
+from typing import Literal, get_args
+
+from tidt_cli.errors import UsageError
+
+Method = Literal["auto", "tidt", "linear", "seasonal", "mean"]
+TransformName = Literal["dft", "dct", "random", "learned"]
+Padding = Literal["none", "symmetric", "free"]
+SolverName = Literal["spectral", "admm", "published"]
+
+_CHOICES = {"method": Method, "transform": TransformName, "pad": Padding, "solver": SolverName}
+_LEAST = {"k": 1, "max_gap": 0, "seed": 0, "jobs": 1, "max_memory": 1}
+_USED_BY = {
+    "k": ("auto", "tidt"),
+    "lam": ("auto", "tidt"),
+    "transform": ("auto", "tidt"),
+    "pad": ("auto", "tidt"),
+    "solver": ("tidt",),
+    "period": ("auto", "tidt", "seasonal"),
+    "denoise": ("auto", "tidt", "seasonal", "mean"),
+}
+
+
+@dataclass(frozen=True)
+class Options:
+    """Each field is the command-line option of the same name. `None` means "from the data"."""
+
+    method: Method = "auto"
+    k: int | None = None
+    lam: float | None = None
+    transform: TransformName | None = None
+    pad: Padding | None = None
+    solver: SolverName | None = None
+    period: tuple[float, ...] = ()
+    min: float | None = None
+    max: float | None = None
+    max_gap: int | None = None
+    denoise: bool = False
+    uncertainty: bool = False
+    holdout: bool = True
+    seed: int = 0
+    jobs: int | None = None
+    max_memory: int | None = None  # bytes
+    scheduler: str | None = None
+
+    def __post_init__(self) -> None:
+        self._check_values()
+        self._check_combination()
+
+    def _check_values(self) -> None:
+        for name, kind in _CHOICES.items():
+            value = getattr(self, name)
+            if value is not None and value not in get_args(kind):
+                choices = ", ".join(get_args(kind))
+                raise UsageError(f"{_flag(name)} cannot be '{value}'. Choose one of: {choices}.")
+        for name, least in _LEAST.items():
+            value = getattr(self, name)
+            if value is not None and not (hasattr(value, "__index__") and value >= least):
+                raise UsageError(f"{_flag(name)} is {value}. Give a whole number, {least} or more.")
+        if self.lam is not None and not self.lam > 0:
+            raise UsageError(
+                f"--lam is {self.lam:g}. Give a positive weight, or leave it out for an exact fit."
+            )
+        for period in self.period:
+            if not 2 <= period < math.inf:
+                raise UsageError(f"--period is {period:g}. Give it in time steps, 2 or more.")
+        if any(bound is not None and math.isnan(bound) for bound in (self.min, self.max)):
+            raise UsageError("--min or --max is not a number. Give a number, or leave it out.")
+        if self.min is not None and self.max is not None and self.min > self.max:
+            raise UsageError(f"--min {self.min:g} is above --max {self.max:g}. Swap them.")
+
+    def _check_combination(self) -> None:
+        for name, methods in _USED_BY.items():
+            given = getattr(self, name) != getattr(Options, name)
+            if given and self.method not in methods:
+                raise UsageError(
+                    f"{_flag(name)} has no effect with --method {self.method}. "
+                    f"Leave it out, or use --method {' or '.join(methods)}."
+                )
+        if self.method == "tidt" and self.denoise and self.lam is None:
+            raise UsageError(
+                "--denoise has no effect on the exact model, which keeps every observation. "
+                "Add --lam, or use --method auto."
+            )
+        if not self.holdout and self.method == "auto":
+            raise UsageError(
+                "--method auto weighs its candidates on the holdout. "
+                "Leave out --no-holdout, or choose another --method."
+            )
+        if not self.holdout and self.uncertainty:
+            raise UsageError("--uncertainty is calibrated on the holdout. Leave out --no-holdout.")
+
+
+def _flag(name: str) -> str:
+    return "--" + name.replace("_", "-")

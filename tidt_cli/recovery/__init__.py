@@ -1,0 +1,1 @@
+"""From a gappy tensor in memory to a validated result."""
