@@ -1,0 +1,70 @@
+"""How much memory a run may use, and how that is shared out."""
+
+import math
+import os
+from collections.abc import Iterator
+from pathlib import Path
+
+MIB = 2**20
+
+# Python, NumPy, SciPy, a file library and its caches. A constant rather than a reading, so that
+# the tiles, and with them the output, are the same on every run.
+PROGRAM_BYTES = 128 * MIB
+
+_DEFAULT_SHARE = 0.5
+_ASSUMED_MACHINE_BYTES = 8192 * MIB
+
+
+def memory_budget(max_memory: int | None) -> int:
+    """The bytes that the run may hold: `max_memory`, or half of the machine or its cgroup."""
+    if max_memory is not None:
+        return max_memory
+    return int(_DEFAULT_SHARE * min([_machine_bytes(), *cgroup_limits()]))
+
+
+def slab_bytes(max_memory: int | None) -> int:
+    """The size of the values that are read or written at once.
+
+    Decoding, flagging and packing each copy a slab, so it gets a small share of the budget.
+    """
+    spare = memory_budget(max_memory) - PROGRAM_BYTES
+    return min(max(spare // 16, MIB), 64 * MIB)
+
+
+def cgroup_limits(root: Path = Path("/")) -> Iterator[int]:
+    """The memory limits on this process's control groups (v1 or v2) and on their ancestors."""
+    mount = root / "sys/fs/cgroup"
+    for line in _text(root / "proc/self/cgroup").splitlines():
+        _, controllers, name = line.split(":", 2)
+        if not controllers:
+            top, file = mount, "memory.max"
+        elif "memory" in controllers.split(","):
+            top, file = mount / "memory", "memory.limit_in_bytes"
+        else:
+            continue
+        group = Path(name.lstrip("/"))
+        for folder in (group, *group.parents):
+            limit = _text(top / folder / file).strip()
+            if limit.isdigit():
+                yield int(limit)
+
+
+def size_text(size: int) -> str:
+    """`size` as --max-memory would take it, rounded up."""
+    if size < 10 * 1024 * MIB:
+        return f"{math.ceil(size / MIB)}M"
+    return f"{math.ceil(size / (1024 * MIB))}G"
+
+
+def _machine_bytes() -> int:
+    try:
+        return os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE")
+    except (AttributeError, ValueError, OSError):  # Windows has no sysconf
+        return _ASSUMED_MACHINE_BYTES
+
+
+def _text(path: Path) -> str:
+    try:
+        return path.read_text()
+    except OSError:
+        return ""
