@@ -1,0 +1,55 @@
+"""The simple estimates that users compare with. Each maps a table of anomalies to a full one."""
+
+import numpy as np
+
+from tidt_cli.recovery.gaps import gap_ends
+
+
+def linear(values: np.ndarray, seen: np.ndarray) -> np.ndarray:
+    """Straight lines across gaps; the nearest observation (persistence) beyond the ends."""
+    steps = len(values)
+    before, after = gap_ends(~seen)
+    before = np.minimum(np.where(before < 0, after, before), steps - 1)
+    after = np.where(after == steps, before, after)
+    left = np.take_along_axis(values, before, 0)
+    rise = np.take_along_axis(values, after, 0) - left
+    rise *= (np.arange(steps, dtype=np.int32)[:, None] - before).astype(values.dtype)
+    rise /= np.maximum(after - before, 1).astype(values.dtype)
+    return left + rise
+
+
+def seasonal(values: np.ndarray, seen: np.ndarray, periods: tuple[float, ...]) -> np.ndarray:
+    """The climatology: the mean at each phase of each period, shortest period first."""
+    cycle = np.zeros_like(values)
+    for rank, period in enumerate(sorted(periods)):
+        phase, bins = _phases(len(values), period)
+        total = _sum_by_phase((values - cycle) * seen, phase, bins)
+        count = _sum_by_phase(seen.astype(values.dtype), phase, bins)
+        if rank == 0:
+            cycle += _around(total / np.maximum(count, 1), count > 0)[phase]
+        else:  # a longer period has few turns, so its correction is shrunk
+            cycle += (total / (count + 0.5))[phase]
+    return cycle
+
+
+def _phases(steps: int, period: float) -> tuple[np.ndarray, int]:
+    """Each step's phase bin. A short period that is no whole number gets finer bins."""
+    bins = round(period)
+    if abs(period - bins) * steps / period > 0.25:
+        bins = max(bins, min(24, steps // 6))
+    return np.round(np.arange(steps) * bins / period).astype(int) % bins, bins
+
+
+def _sum_by_phase(values: np.ndarray, phase: np.ndarray, bins: int) -> np.ndarray:
+    order = np.argsort(phase, kind="stable")
+    present, starts = np.unique(phase[order], return_index=True)
+    total = np.zeros((bins, values.shape[1]), values.dtype)
+    total[present] = np.add.reduceat(values[order], starts, axis=0)
+    return total
+
+
+def _around(means: np.ndarray, known: np.ndarray) -> np.ndarray:
+    """Interpolate the phases that were never observed, around the circle."""
+    if known.all():
+        return means
+    return linear(np.tile(means, (3, 1)), np.tile(known, (3, 1)))[len(means) : 2 * len(means)]

@@ -1,0 +1,18 @@
+"""Where the gaps lie: their ends, their lengths, and how far each cell is from an observation."""
+
+import numpy as np
+
+
+def gap_ends(gaps: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Per cell, the last observed step so far (-1 if none) and the next one (t if none)."""
+    steps = len(gaps)
+    index = np.arange(steps, dtype=np.int32).reshape((-1,) + (1,) * (gaps.ndim - 1))
+    before = np.maximum.accumulate(np.where(gaps, np.int32(-1), index), axis=0)
+    after = np.minimum.accumulate(np.where(gaps, np.int32(steps), index)[::-1], axis=0)[::-1]
+    return before, after
+
+
+def gap_lengths(gaps: np.ndarray) -> np.ndarray:
+    """The length of the run of gaps along time that each cell lies in; 0 where observed."""
+    before, after = gap_ends(gaps)
+    return np.maximum(after - before - 1, 0)
