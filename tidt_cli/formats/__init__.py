@@ -1,0 +1,1 @@
+"""Files in and out: one module per format, and the rules that they all share."""

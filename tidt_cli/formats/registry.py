@@ -1,0 +1,103 @@
+"""The formats, each recognised by content and imported only when a file needs it."""
+
+import importlib
+from collections.abc import Callable
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Literal, cast
+
+from tidt_cli.errors import DataError
+from tidt_cli.formats.protocol import Format
+
+_HEAD_BYTES = 2**18
+_HDF5_SIGNATURE = b"\x89HDF\r\n\x1a\n"
+_FOREIGN = {
+    b"GRIB": "a GRIB file. Convert it first, for example with: cdo -f nc copy",
+    b"PK\x03\x04": "a zip archive (.zip, .npz or .xlsx). Unpack it, or save the sheet as CSV",
+    b"\xd0\xcf\x11\xe0": "an Excel workbook. Save the sheet as CSV",
+    b"\x0e\x03\x13\x01": "an HDF4 file. Convert it first, for example with h4toh5",
+    b"PAR1": "a Parquet file. Save it as CSV or NetCDF",
+}
+
+
+@dataclass(frozen=True)
+class FileType:
+    """A format, as far as it is known without importing its library."""
+
+    name: str
+    module: str
+    suffixes: tuple[str, ...]
+    holds: Literal["tree", "table", "array"]
+    recognises: Callable[[Path, bytes], bool]  # given the path and the first bytes
+    is_folder: bool = False
+
+    def load(self) -> Format:
+        return cast(Format, importlib.import_module(f"tidt_cli.formats.{self.module}"))
+
+
+def _is_zarr(path: Path, head: bytes) -> bool:
+    return any((path / name).is_file() for name in ("zarr.json", ".zgroup", ".zarray"))
+
+
+def _is_npy(path: Path, head: bytes) -> bool:
+    return head.startswith(b"\x93NUMPY")
+
+
+def _is_hdf5(path: Path, head: bytes) -> bool:
+    """The signature may follow a user block of 512, 1024, 2048, ... bytes."""
+    return any(head.startswith(_HDF5_SIGNATURE, at) for at in (0, *(2**n for n in range(9, 18))))
+
+
+def _is_netcdf(path: Path, head: bytes) -> bool:
+    if head[:4] in (b"CDF\x01", b"CDF\x02", b"CDF\x05"):
+        return True
+    if not _is_hdf5(path, head):
+        return False
+    if b"_NCProperties" in head:
+        return True
+    from tidt_cli.formats.hdf5 import written_by_netcdf
+
+    return written_by_netcdf(path)
+
+
+def _is_text(path: Path, head: bytes) -> bool:
+    """Text has no signature, so its reader has the last word."""
+    return path.is_file()
+
+
+FORMATS = (
+    FileType("Zarr", "zarr", (".zarr",), "tree", _is_zarr, is_folder=True),
+    FileType("NPY", "npy", (".npy",), "array", _is_npy),
+    FileType("NetCDF", "netcdf", (".nc", ".nc4", ".nc3", ".cdf", ".netcdf"), "tree", _is_netcdf),
+    FileType("HDF5", "hdf5", (".h5", ".hdf5", ".he5", ".hdf"), "tree", _is_hdf5),
+    FileType("CSV", "csv.format", (".csv", ".tsv", ".tab", ".txt", ".gz"), "table", _is_text),
+)
+_NAMES = ", ".join(kind.name for kind in FORMATS)
+
+
+def recognise(path: Path) -> FileType:
+    """The format of an existing file or folder, whatever its suffix."""
+    head = b"" if path.is_dir() else _head(path)
+    for signature, advice in _FOREIGN.items():
+        if head.startswith(signature) and b"\0" in head:
+            raise DataError(f"{path} is {advice}.")
+    for kind in FORMATS:
+        if kind.recognises(path, head):
+            return kind
+    raise DataError(f"{path} is a folder, and not a Zarr store. Name the files in it: {path}/*.nc")
+
+
+def by_suffix(path: Path) -> FileType | None:
+    """The format that the name of an output asks for, if any."""
+    return next((kind for kind in FORMATS if path.suffix.lower() in kind.suffixes), None)
+
+
+def _head(path: Path) -> bytes:
+    try:
+        with path.open("rb") as file:
+            head = file.read(_HEAD_BYTES)
+    except OSError as error:
+        raise DataError(f"Cannot read {path}: {error.strerror}. Check the path.") from error
+    if not head:
+        raise DataError(f"{path} is empty (zero bytes). Give a file in one of: {_NAMES}.")
+    return head
