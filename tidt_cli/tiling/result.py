@@ -1,11 +1,14 @@
 """What the recovery of a whole variable returns."""
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
 
 from tidt_cli.recovery.result import Summary
-from tidt_cli.tiling.regions import Readable
+from tidt_cli.tiling.regions import Readable, slabs
+
+_COUNTED_CELLS = 2**20
 
 
 @dataclass(frozen=True)
@@ -14,10 +17,6 @@ class Counts:
 
     missing: int = 0
     left_missing: int = 0
-
-    @classmethod
-    def of(cls, values: np.ndarray, missing: int) -> "Counts":
-        return cls(missing, int(np.count_nonzero(np.isnan(values))))
 
     @property
     def filled(self) -> int:
@@ -29,7 +28,7 @@ class Counts:
 
 @dataclass(frozen=True)
 class RecoveredVariable:
-    """`values` and `stderr` are arrays after a run in one tile, and scratch files otherwise.
+    """`values` and `stderr` are arrays, or scratch files when they are large.
 
     `history` counts the input's steps and `future` the forecast's.
     """
@@ -40,6 +39,26 @@ class RecoveredVariable:
     history: Counts
     future: Counts
     tiles: int
+
+    @classmethod
+    def counted(
+        cls,
+        values: Readable,
+        stderr: Readable | None,
+        summary: Summary,
+        steps: int,
+        missing: int,
+        tiles: int,
+    ) -> "RecoveredVariable":
+        """The first `steps` of `values` are the history, in which `missing` cells were gaps."""
+        past = future = 0
+        for region in slabs(values.shape, _COUNTED_CELLS):
+            gaps = np.isnan(values[region])
+            border = max(steps - region[0].start, 0)
+            past += int(np.count_nonzero(gaps[:border]))
+            future += int(np.count_nonzero(gaps[border:]))
+        ahead = (values.shape[0] - steps) * math.prod(values.shape[1:])
+        return cls(values, stderr, summary, Counts(missing, past), Counts(ahead, future), tiles)
 
     @property
     def counts(self) -> Counts:

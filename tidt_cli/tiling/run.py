@@ -1,15 +1,25 @@
 """The one way into a recovery: whole when it fits the memory budget, else in tiles."""
 
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from collections.abc import Iterator
+from contextlib import AbstractContextManager, ExitStack, closing, contextmanager
 from pathlib import Path
 
 import numpy as np
 
+from tidt_cli.core.model import Progress
+from tidt_cli.core.threads import usable_cores
 from tidt_cli.options import Options
-from tidt_cli.recovery.recover import recover
+from tidt_cli.tiling.layout import Layout
+from tidt_cli.tiling.local import local_workers
+from tidt_cli.tiling.plan import carried_bytes, plan_tiles, spare_bytes, tile_bytes
 from tidt_cli.tiling.regions import Readable, whole
-from tidt_cli.tiling.result import Counts, RecoveredVariable
+from tidt_cli.tiling.result import RecoveredVariable
+from tidt_cli.tiling.scratch import ScratchArray
+from tidt_cli.tiling.task import Request, Task, Workers
+from tidt_cli.tiling.tiled import recover_tiled
+
+# A file's variables are all held until it is written, so each keeps only this share of the budget.
+_HELD_SHARE = 1 / 128
 
 
 @contextmanager
@@ -21,24 +31,61 @@ def recover_variable(
     wanted: Readable | None = None,
     period_hints: tuple[float, ...] = (),
     scratch_dir: Path | None = None,
-    progress: Callable[[float], None] | None = None,
+    progress: Progress | None = None,
 ) -> Iterator[RecoveredVariable]:
     """Complete `source` (time first, NaN for a gap) and forecast `horizon` steps.
 
     `wanted` marks the cells to fill, and broadcasts to the result's shape. Scratch files go in
     `scratch_dir` and last as long as the context. `progress` is told the fraction done.
     """
+    request = Request(source, options, wanted, period_hints, scratch_dir)
+    layout = plan_tiles(source.shape, options, horizon, period_hints)
+    method = _recover_whole if len(layout) == 1 else recover_tiled
+    with ExitStack() as files:
+        with _workers(request, layout) as workers:
+            result = method(request, layout, workers, files, progress or (lambda fraction: None))
+        yield result
+
+
+def _workers(request: Request, layout: Layout) -> AbstractContextManager[Workers]:
+    options = request.options
+    spare = spare_bytes(request.source.shape, options)
+    if options.scheduler is not None:
+        from tidt_cli.tiling.cluster import cluster_workers  # slow to import, and an extra
+
+        return cluster_workers(options.scheduler, most=spare // max(carried_bytes(layout), 1))
+    jobs = options.jobs or usable_cores()
+    fitting = spare // max(tile_bytes(layout, options), 1)
+    return local_workers(min(jobs, len(layout), fitting), jobs)
+
+
+def _recover_whole(
+    request: Request, layout: Layout, workers: Workers, files: ExitStack, progress: Progress
+) -> RecoveredVariable:
+    source, wanted = request.source, request.wanted
     values = source[whole(source.shape)]
     mask = None if wanted is None else wanted[whole(wanted.shape)]
-    recovery = recover(
-        values, options, horizon=horizon, wanted=mask, period_hints=period_hints, progress=progress
-    )
-    past, future = np.split(recovery.values, [len(values)])
-    yield RecoveredVariable(
-        recovery.values,
-        recovery.stderr,
+    task = Task(values, request.options, layout.horizon, mask, request.period_hints)
+    recovery = workers.start(task, progress)()
+    progress(1.0)
+    missing = values.size - int(np.count_nonzero(np.isfinite(values)))
+    return RecoveredVariable.counted(
+        _set_aside(recovery.values, request, files),
+        None if recovery.stderr is None else _set_aside(recovery.stderr, request, files),
         recovery.summary,
-        history=Counts.of(past, int(np.count_nonzero(np.isnan(values)))),
-        future=Counts.of(future, future.size),
+        len(values),
+        missing,
         tiles=1,
     )
+
+
+def _set_aside(array: np.ndarray, request: Request, files: ExitStack) -> Readable:
+    """Move a large result to disk when it is bound for a file, to make room for the next."""
+    spare = spare_bytes(request.source.shape, request.options)
+    if request.scratch_dir is None or array.nbytes <= _HELD_SHARE * spare:
+        return array
+    stored = files.enter_context(
+        closing(ScratchArray(array.shape, array.dtype, request.scratch_dir))
+    )
+    stored[whole(array.shape)] = array
+    return stored

@@ -1,0 +1,134 @@
+"""Tiles on a `dask.distributed` cluster.
+
+A tile's data travels inside its task. The scheduler therefore holds it, and can hand it to another
+worker when one is lost; scattered data would be lost with the worker. No worker opens a file.
+"""
+
+import logging
+import time
+import uuid
+from collections.abc import Iterator
+from concurrent.futures import CancelledError
+from contextlib import contextmanager, suppress
+from functools import partial
+
+from tidt_cli.core.model import Progress
+from tidt_cli.errors import MissingExtraError, TidtError, UsageError
+from tidt_cli.recovery.result import Recovery
+from tidt_cli.tiling.task import Pending, Task, solve
+
+try:
+    import dask
+    import distributed
+except ImportError as error:
+    raise MissingExtraError("--scheduler", "dask") from error
+
+ANSWER_SECONDS = 5.0
+NO_WORKER_SECONDS = 60.0
+_POLL_SECONDS = 0.5
+
+
+class ClusterError(TidtError):
+    """The cluster cannot do the work."""
+
+
+class ClusterWorkers:
+    """At most `most` tiles are in flight, which bounds this process's memory."""
+
+    def __init__(self, client: distributed.Client, address: str, most: int) -> None:
+        self._client = client
+        self._address = address
+        self._most = most
+        self._threads = self._ask_threads()
+
+    def capacity(self) -> int:
+        return max(min(2 * self._threads, self._most), 1)
+
+    def start(self, task: Task, progress: Progress) -> Pending:
+        self._threads = self._ask_threads()
+        future = self._client.submit(partial(solve, task), key=f"tidt-tile-{uuid.uuid4().hex}")
+        return partial(self._collect, future)
+
+    def _collect(self, future: distributed.Future) -> Recovery:
+        """Wait for a tile, checking meanwhile that there is still a cluster to wait for."""
+        staffed = time.monotonic()
+        while True:
+            try:
+                return future.result(_POLL_SECONDS)
+            except TimeoutError:
+                self._threads = self._ask_threads()
+            except (CancelledError, OSError) as error:
+                raise self._stopped() from error
+            except distributed.KilledWorker as error:
+                raise ClusterError(
+                    "Every worker that took one of the tiles died, perhaps for lack of memory. "
+                    "Lower --max-memory for smaller tiles, or give the workers more."
+                ) from error
+            if self._threads:
+                staffed = time.monotonic()
+            elif time.monotonic() - staffed > NO_WORKER_SECONDS:
+                raise ClusterError(
+                    f"The Dask scheduler has had no worker for {NO_WORKER_SECONDS:g} seconds. "
+                    f"Start some with: dask worker {self._address}"
+                )
+
+    def _ask_threads(self) -> int:
+        """The workers' threads. Asking also shows that the scheduler is alive."""
+        scheduler = self._client.scheduler
+        if scheduler is None or self._client.status != "running":
+            raise self._stopped()
+        try:
+            threads = self._client.sync(scheduler.ncores, callback_timeout=ANSWER_SECONDS)
+        except (CancelledError, OSError, RuntimeError) as error:
+            raise self._stopped() from error
+        return sum(threads.values())
+
+    def _stopped(self) -> ClusterError:
+        return ClusterError(
+            f"The Dask scheduler at {self._address} has stopped answering. "
+            "Start it again and rerun, or leave out --scheduler to run on this machine."
+        )
+
+
+@contextmanager
+def cluster_workers(address: str, most: int) -> Iterator[ClusterWorkers]:
+    with _hushed():
+        client = _connect(address)
+        try:
+            yield ClusterWorkers(client, address, most)
+        finally:
+            _disconnect(client)
+
+
+def _connect(address: str) -> distributed.Client:
+    try:
+        return distributed.Client(address, timeout=ANSWER_SECONDS, set_as_default=False)
+    except (OSError, RuntimeError) as error:
+        raise ClusterError(
+            f"No Dask scheduler answers at {address}. Check the address and any TLS settings, "
+            "or start one with: dask scheduler --host 127.0.0.1"
+        ) from error
+    except (ValueError, TypeError) as error:
+        raise UsageError(
+            f"--scheduler {address} is not usable: {error}. "
+            "Give an address such as tcp://127.0.0.1:8786."
+        ) from error
+
+
+def _disconnect(client: distributed.Client) -> None:
+    """A scheduler that has stopped cannot acknowledge the goodbye."""
+    with suppress(CancelledError, OSError):
+        client.close(timeout=1)
+
+
+@contextmanager
+def _hushed() -> Iterator[None]:
+    """Dask logs tracebacks for what `ClusterError` explains, and warns of data inside tasks."""
+    logger = logging.getLogger("distributed")
+    level = logger.level
+    logger.setLevel(logging.CRITICAL + 1)
+    try:
+        with dask.config.set({"distributed.admin.large-graph-warning-threshold": "1TB"}):
+            yield
+    finally:
+        logger.setLevel(level)

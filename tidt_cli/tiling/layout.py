@@ -1,0 +1,138 @@
+"""Where the tiles lie, and how they are blended where they overlap."""
+
+import itertools
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from tidt_cli.tiling.regions import Region, Shape
+
+
+@dataclass(frozen=True)
+class Span:
+    """A tile along one axis. It shares its first `rise` and last `fall` cells with a neighbour."""
+
+    start: int
+    stop: int
+    rise: int = 0
+    fall: int = 0
+
+    def weights(self) -> tuple[np.ndarray, np.ndarray]:
+        """This span's weight at each of its cells, and the previous span's."""
+        own = np.ones(self.stop - self.start)
+        previous = np.zeros_like(own)
+        own[: self.rise] = _ramp(self.rise)
+        own[len(own) - self.fall :] = 1 - _ramp(self.fall)
+        previous[: self.rise] = 1 - _ramp(self.rise)
+        return own, previous
+
+
+@dataclass(frozen=True)
+class Tile:
+    """One span per axis. A tile at the end of the record also covers the `horizon`."""
+
+    spans: tuple[Span, ...]
+    horizon: int = 0
+
+    @property
+    def region(self) -> Region:
+        """The cells that are read."""
+        return tuple(slice(span.start, span.stop) for span in self.spans)
+
+    @property
+    def output(self) -> Region:
+        """The cells that are written."""
+        time, *space = self.region
+        return (slice(time.start, time.stop + self.horizon), *space)
+
+    def share(self) -> np.ndarray:
+        """This tile's weight over that of all tiles so far, itself included, on `output`.
+
+        A weight is the product of one taper per axis. The earlier tiles are, for each axis, those
+        level with this one on the axes before it and behind on that one.
+        """
+        time, *space = self.spans
+        own, earlier = np.ones(()), np.zeros(())
+        for span in (replace(time, stop=time.stop + self.horizon), *space):
+            weight, previous = span.weights()
+            earlier = earlier[..., None] + own[..., None] * previous
+            own = own[..., None] * weight
+        return own / (own + earlier)
+
+
+@dataclass(frozen=True)
+class Cut:
+    """An axis of `size` cells, covered by `count` evenly spread spans of `side` cells."""
+
+    size: int
+    side: int
+    count: int = 1
+
+    def spans(self) -> list[Span]:
+        slack = self.size - self.side
+        starts = [slack * index // max(self.count - 1, 1) for index in range(self.count)]
+        overlaps = [0, *(a + self.side - b for a, b in itertools.pairwise(starts)), 0]
+        return [
+            Span(start, start + self.side, *shared)
+            for start, shared in zip(starts, itertools.pairwise(overlaps), strict=True)
+        ]
+
+    def finer(self, overlap: float) -> "Cut":
+        """The next cut with shorter spans, which share at least the fraction `overlap`."""
+        count = self.count
+        while True:
+            count += max(count // 16, 1)
+            side = math.ceil(self.size / (count - (count - 1) * overlap))
+            side = _fast_length(side) if overlap else side
+            if side < self.side:
+                shared = int(side * overlap)
+                return Cut(self.size, side, math.ceil((self.size - shared) / (side - shared)))
+
+
+@dataclass(frozen=True)
+class Layout:
+    """A grid of tiles of one shape."""
+
+    cuts: tuple[Cut, ...]
+    horizon: int = 0
+
+    @property
+    def tile_shape(self) -> Shape:
+        return tuple(cut.side for cut in self.cuts)
+
+    def finer(self, axis: int, overlap: float) -> "Layout":
+        cuts = (*self.cuts[:axis], self.cuts[axis].finer(overlap), *self.cuts[axis + 1 :])
+        return Layout(cuts, self.horizon)
+
+    def __len__(self) -> int:
+        return math.prod(cut.count for cut in self.cuts)
+
+    def __iter__(self) -> Iterator[Tile]:
+        """The tiles, in the order in which they must be blended."""
+        for spans in itertools.product(*(cut.spans() for cut in self.cuts)):
+            yield Tile(spans, self.horizon if spans[0].stop == self.cuts[0].size else 0)
+
+
+def blend(so_far: np.ndarray, new: np.ndarray, share: np.ndarray) -> np.ndarray:
+    """Update a running weighted mean. NaN on either side yields to the other.
+
+    The result lies between the two, so it keeps any bounds that both keep. Where they agree,
+    as on observed cells, it keeps their bits.
+    """
+    mean = (so_far * (1 - share) + new * share).astype(new.dtype)
+    np.clip(mean, np.minimum(so_far, new), np.maximum(so_far, new), out=mean)
+    np.copyto(mean, so_far, where=np.isnan(new))
+    np.copyto(mean, new, where=np.isnan(so_far) | (so_far == new))
+    return mean
+
+
+def _ramp(cells: int) -> np.ndarray:
+    """sin², from 0 to 1: flat at both ends, so that the blend has no kink."""
+    return np.sin(np.pi / 2 * (np.arange(cells) + 0.5) / max(cells, 1)) ** 2
+
+
+def _fast_length(least: int) -> int:
+    """The next length with no prime factor above 7. SciPy has this too, but is slow to import."""
+    return next(n for n in itertools.count(least) if pow(2 * 3 * 5 * 7, n.bit_length(), n) == 0)

@@ -1,0 +1,47 @@
+"""Tiles on this machine's cores.
+
+Threads, not processes: the solves run in NumPy without the interpreter's lock, and each further
+process would take a share of the budget just to load its libraries.
+"""
+
+import threading
+from collections.abc import Iterator
+from concurrent.futures import CancelledError, ThreadPoolExecutor
+from contextlib import contextmanager
+from dataclasses import dataclass, replace
+
+from tidt_cli.core.model import Progress
+from tidt_cli.tiling.task import Pending, Task, solve
+
+
+@dataclass(frozen=True)
+class LocalWorkers:
+    pool: ThreadPoolExecutor
+    threads: int
+    jobs_each: int
+    abandoned: threading.Event
+
+    def capacity(self) -> int:
+        """Results are collected in order, so a thread that finishes early needs a task to spare."""
+        return 2 * self.threads
+
+    def start(self, task: Task, progress: Progress) -> Pending:
+        def report(fraction: float) -> None:
+            if self.abandoned.is_set():
+                raise CancelledError
+            progress(fraction)
+
+        task = replace(task, options=replace(task.options, jobs=self.jobs_each))
+        return self.pool.submit(solve, task, report).result
+
+
+@contextmanager
+def local_workers(threads: int, jobs: int) -> Iterator[LocalWorkers]:
+    """`threads` tiles at once, on `jobs` cores. Leaving stops each solve at its next report."""
+    abandoned = threading.Event()
+    pool = ThreadPoolExecutor(threads)
+    try:
+        yield LocalWorkers(pool, threads, jobs // threads, abandoned)
+    finally:
+        abandoned.set()
+        pool.shutdown(cancel_futures=True)

@@ -1,0 +1,66 @@
+"""One summary for all the tiles."""
+
+import re
+from collections import Counter, defaultdict
+from collections.abc import Sequence
+
+from tidt_cli.recovery.result import Holdout, Score, SolverRun, Summary
+
+
+def merge_summaries(method: str, parts: Sequence[Summary]) -> Summary:
+    """Pooled errors, mean weights, the commonest window and periods, and each warning once."""
+    if not parts:
+        return Summary(method)
+    return Summary(
+        method=method,
+        k=Counter(part.k for part in parts).most_common(1)[0][0],
+        periods=Counter(part.periods for part in parts).most_common(1)[0][0],
+        weights=_mean_weights([part for part in parts if part.weights]),
+        solver=_all_solves([part.solver for part in parts if part.solver]),
+        holdout=_pooled([part.holdout for part in parts if part.holdout]),
+        warnings=_distinct_warnings(parts),
+    )
+
+
+def _mean_weights(parts: list[Summary]) -> dict[str, float]:
+    weights: dict[str, float] = defaultdict(float)
+    for part in parts:
+        for name, weight in part.weights.items():
+            weights[name] += weight / len(parts)
+    return dict(weights)
+
+
+def _all_solves(runs: list[SolverRun]) -> SolverRun | None:
+    if not runs:
+        return None
+    return SolverRun(
+        name=runs[0].name,
+        iterations=max(run.iterations for run in runs),
+        converged=all(run.converged for run in runs),
+        seconds=sum(run.seconds for run in runs),
+    )
+
+
+def _pooled(holdouts: list[Holdout]) -> Holdout | None:
+    """A baseline is kept only if every tile scored it: else its cells would not be the method's."""
+    if not holdouts:
+        return None
+    names = [name for name in holdouts[0].baselines if all(name in h.baselines for h in holdouts)]
+    ahead = max(len(holdout.by_step) for holdout in holdouts)
+    return Holdout(
+        score=Score.pooled(holdout.score for holdout in holdouts),
+        baselines={name: Score.pooled(h.baselines[name] for h in holdouts) for name in names},
+        by_step=tuple(
+            Score.pooled(h.by_step[step] for h in holdouts if step < len(h.by_step))
+            for step in range(ahead)
+        ),
+    )
+
+
+def _distinct_warnings(parts: Sequence[Summary]) -> tuple[str, ...]:
+    """Warnings that differ only in their numbers are one warning."""
+    alike = defaultdict(list)
+    for part in parts:
+        for text in part.warnings:
+            alike[re.sub(r"\d[\d.,]*", "", text)].append(text)
+    return tuple(f"In {len(texts)} of {len(parts)} tiles: {texts[0]}" for texts in alike.values())

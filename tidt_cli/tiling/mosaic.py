@@ -1,0 +1,97 @@
+"""A variable in scratch files: tasks are cut out of it, and their results blended back in."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from tidt_cli.options import Options
+from tidt_cli.recovery.result import Recovery, Summary
+from tidt_cli.tiling.beyond import Surroundings
+from tidt_cli.tiling.layout import Tile, blend
+from tidt_cli.tiling.regions import Readable, extent, read_broadcast
+from tidt_cli.tiling.scratch import ScratchArray
+from tidt_cli.tiling.survey import Survey
+from tidt_cli.tiling.task import Task
+
+_NOTHING_NEAR = (
+    "--mask asks for cells with no observation in their whole tile, and they got the variable's "
+    "mean. A larger --max-memory gives larger tiles."
+)
+
+
+@dataclass(frozen=True)
+class Piece:
+    """A tile with work to do: `todo` marks the cells of its output that get an estimate."""
+
+    tile: Tile
+    todo: np.ndarray
+    task: Task
+
+
+@dataclass(frozen=True)
+class Mosaic:
+    """`values` starts as a copy of `staged`, so a tile with nothing to do needs no visit."""
+
+    staged: ScratchArray
+    values: ScratchArray
+    stderr: ScratchArray | None
+    survey: Survey
+    options: Options
+    wanted: Readable | None
+    period_hints: tuple[float, ...]
+
+    def is_land(self, tile: Tile) -> bool:
+        return self.wanted is None and not self.survey.live[tile.region[1:]].any()
+
+    def cut(self, tile: Tile) -> Piece | None:
+        """The work for `tile`, if it has any."""
+        values = self.staged[tile.region]
+        steps, gaps = len(values), np.isnan(values)
+        live = self.survey.live[tile.region[1:]]
+        todo = np.ones(extent(tile.output), bool)
+        todo[:steps] = gaps
+        todo &= live if self.wanted is None else read_broadcast(self.wanted, tile.output) != 0
+        if steps < self.staged.shape[0] and todo.any():
+            around = Surroundings.of(self.staged, tile.region, values, live)
+            if self.options.max_gap is not None:
+                todo[:steps] &= around.gap_lengths() <= self.options.max_gap
+            self._anchor(tile, values, around)
+        if self.options.denoise:
+            todo[:steps] |= ~gaps
+        if not todo.any():
+            return None
+        return Piece(tile, todo, Task(values, self.options, tile.horizon, todo, self.period_hints))
+
+    def without_observations(self, piece: Piece) -> Recovery:
+        """All that can be said of a tile in which nothing is observed."""
+        todo = piece.todo.copy()
+        steps = len(piece.task.values)
+        if self.options.max_gap is not None and self.options.max_gap < self.staged.shape[0]:
+            todo[:steps] = False
+        mean = np.clip(self.survey.mean, self.options.min, self.options.max)
+        values, stderr = (
+            np.where(todo, level, np.nan).astype(self.values.dtype)
+            for level in (mean, self.survey.spread)
+        )
+        return Recovery(values, stderr, Summary(self.options.method, warnings=(_NOTHING_NEAR,)))
+
+    def paste(self, piece: Piece, recovery: Recovery) -> None:
+        """Blend a result in. Tiles must come in the order of their layout."""
+        tile = piece.tile
+        share = tile.share()
+        for target, new in ((self.values, recovery.values), (self.stderr, recovery.stderr)):
+            if target is not None and new is not None:
+                estimates = np.where(piece.todo, new, np.nan)
+                target[tile.output] = blend(target[tile.output], estimates, share)
+
+    def _anchor(self, tile: Tile, values: np.ndarray, around: Surroundings) -> None:
+        """Tie gaps that cross a cut to the observations beyond it, by a value at the tile's end.
+
+        Linear interpolation needs this for every gap. Other methods do better unaided, except on
+        a series that the tile would otherwise take for land.
+        """
+        time = tile.spans[0]
+        adrift = np.isnan(values).all(0) | (self.options.method == "linear")
+        for row, is_cut in ((0, time.start > 0), (-1, time.stop < self.staged.shape[0])):
+            if is_cut:
+                values[row] = np.where(adrift, around.line(row), values[row])

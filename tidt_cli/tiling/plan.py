@@ -1,0 +1,98 @@
+"""The largest tiles that a memory budget allows.
+
+The plan depends on the shape, the method and the budget, and on nothing about the machine. So the
+number of cores, or a cluster, changes the time but not the output.
+"""
+
+import math
+from collections.abc import Iterator
+
+from tidt_cli.errors import DataError, UsageError
+from tidt_cli.options import Options
+from tidt_cli.recovery.cost import peak_bytes
+from tidt_cli.tiling.budget import PROGRAM_BYTES, memory_budget, size_text
+from tidt_cli.tiling.layout import Cut, Layout
+from tidt_cli.tiling.regions import Shape
+
+_SPACE_OVERLAP = 1 / 6
+_TIME_OVERLAP = 1 / 6
+_AMPLE_SERIES, _FEWEST_SERIES = 24 * 24, 8 * 8
+_AMPLE_STEPS, _FEWEST_STEPS = 2048, 128
+_TURNS = 4  # of a period, a window or a horizon, in a tile that is cut in time
+
+# Past these sizes a solve gains no accuracy, while more tiles keep more cores busy.
+_MOST_CELLS_WHOLE = 8_000_000
+_MOST_CELLS_IN_TILE = 2_000_000
+
+_CARRIED_BYTES_PER_CELL = 64  # a tile's values, mask, estimates and errors, and their blending
+
+
+def plan_tiles(
+    shape: Shape, options: Options, horizon: int = 0, period_hints: tuple[float, ...] = ()
+) -> Layout:
+    """One tile if the variable fits. Else tiles of which two fit at once, or at least one."""
+    spare = spare_bytes(shape, options)
+    layout = Layout(tuple(Cut(size, size) for size in shape), horizon)
+    if _cells(layout) <= _MOST_CELLS_WHOLE and tile_bytes(layout, options) <= spare:
+        return layout
+    for finer in _ever_finer(layout, options, period_hints):
+        layout = finer
+        oversized = _cells(layout) > _MOST_CELLS_IN_TILE and _series(layout) > _AMPLE_SERIES
+        if not oversized and 2 * tile_bytes(layout, options) <= spare:
+            return layout
+    shortfall = tile_bytes(layout, options) - spare
+    if shortfall > 0:
+        budget = memory_budget(options.max_memory)
+        blame = DataError if options.max_memory is None else UsageError
+        raise blame(
+            f"A memory budget of {size_text(budget)} is too small for one tile of this data. "
+            f"Give --max-memory {size_text(budget + shortfall)} or more."
+        )
+    return layout
+
+
+def spare_bytes(shape: Shape, options: Options) -> int:
+    """The budget, less the program itself and the map of the land."""
+    return memory_budget(options.max_memory) - PROGRAM_BYTES - math.prod(shape[1:])
+
+
+def tile_bytes(layout: Layout, options: Options) -> int:
+    """The memory that one tile takes while it is solved."""
+    return peak_bytes(layout.tile_shape, options, layout.horizon) + carried_bytes(layout)
+
+
+def carried_bytes(layout: Layout) -> int:
+    """The memory that one tile takes while it waits to be solved or blended."""
+    return _CARRIED_BYTES_PER_CELL * _cells(layout)
+
+
+def _ever_finer(layout: Layout, options: Options, hints: tuple[float, ...]) -> Iterator[Layout]:
+    """Smaller and smaller tiles, giving up first what costs the least accuracy.
+
+    A baseline treats each series alone, so it loses nothing until time is cut.
+    """
+    alone = options.method not in ("auto", "tidt")
+    needed = _TURNS * max(options.k or 0, layout.horizon, *options.period)
+    wished = _TURNS * max(hints, default=0)
+    for series, steps in (
+        (_AMPLE_SERIES, max(_AMPLE_STEPS, needed, wished)),
+        (_FEWEST_SERIES, max(_FEWEST_STEPS, needed)),
+    ):
+        while _series(layout) > (1 if alone else series):
+            sides = layout.tile_shape[1:]
+            layout = layout.finer(1 + sides.index(max(sides)), 0 if alone else _SPACE_OVERLAP)
+            yield layout
+        while layout.tile_shape[0] > steps:
+            shorter = layout.finer(0, _TIME_OVERLAP)
+            if shorter.tile_shape[0] < steps:
+                break
+            layout = shorter
+            yield layout
+
+
+def _series(layout: Layout) -> int:
+    return math.prod(layout.tile_shape[1:])
+
+
+def _cells(layout: Layout) -> int:
+    return (layout.tile_shape[0] + layout.horizon) * _series(layout)

@@ -1,0 +1,35 @@
+"""The options that make every tile solve a part of one and the same problem."""
+
+import math
+from dataclasses import replace
+
+from tidt_cli.options import Options
+from tidt_cli.recovery.periods import find_periods
+from tidt_cli.recovery.window import default_window
+from tidt_cli.tiling.layout import Layout
+from tidt_cli.tiling.regions import Readable
+from tidt_cli.tiling.survey import Survey, sample_series
+
+
+def tile_options(
+    options: Options, staged: Readable, survey: Survey, layout: Layout, hints: tuple[float, ...]
+) -> Options:
+    """`options` with the sign rule, the periods, the window and λ settled for all the tiles."""
+    if options.min is None and survey.lowest < 0:
+        options = replace(options, min=-math.inf)  # though some tile may see no negative value
+    steps = layout.tile_shape[0]
+    if options.method in ("auto", "tidt", "seasonal") and not options.period:
+        sample = sample_series(staged, survey.live, math.prod(layout.tile_shape))
+        periods = find_periods(sample, hints)
+        options = replace(options, period=tuple(p for p in periods if p <= steps))
+    if options.method == "tidt":
+        window = options.k or default_window(steps + layout.horizon, options.period)
+        options = replace(options, k=window, lam=_tile_lam(options, staged, layout))
+    return options
+
+
+def _tile_lam(options: Options, staged: Readable, layout: Layout) -> float | None:
+    """Under the paper's DFT the norm of n series carries a factor 1/√n, which λ must follow."""
+    if options.lam is None or options.transform not in (None, "dft"):
+        return options.lam
+    return options.lam * math.sqrt(math.prod(staged.shape[1:]) / math.prod(layout.tile_shape[1:]))
