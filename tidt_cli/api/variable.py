@@ -1,0 +1,65 @@
+"""The recovery of one variable, as both the Python functions and the commands run it."""
+
+import warnings
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from dataclasses import replace
+from pathlib import Path
+
+from tidt_cli.errors import TidtWarning, UsageError
+from tidt_cli.options import Options
+from tidt_cli.recovery.result import Summary
+from tidt_cli.tiling.regions import Readable
+from tidt_cli.tiling.result import RecoveredVariable
+from tidt_cli.tiling.run import recover_variable
+
+Bounds = tuple[float | None, float | None]
+
+
+@contextmanager
+def fill_variable(
+    source: Readable,
+    options: Options,
+    *,
+    horizon: int = 0,
+    wanted: Readable | None = None,
+    period_hints: tuple[float, ...] = (),
+    valid_range: Bounds = (None, None),
+    scratch_dir: Path | None = None,
+    progress: Callable[[float], None] | None = None,
+    prefix: str = "",
+) -> Iterator[RecoveredVariable]:
+    """Recover `source` inside its valid range, and issue the warnings, each after `prefix`."""
+    with recover_variable(
+        source,
+        _within(options, valid_range),
+        horizon=horizon,
+        wanted=wanted,
+        period_hints=period_hints,
+        scratch_dir=scratch_dir,
+        progress=progress,
+    ) as recovered:
+        for text in _concerns(recovered.summary):
+            warnings.warn(prefix + text, TidtWarning, stacklevel=2)
+        yield recovered
+
+
+def _within(options: Options, valid_range: Bounds) -> Options:
+    """The tighter of the user's bounds and the data's own."""
+    low = max((each for each in (options.min, valid_range[0]) if each is not None), default=None)
+    high = min((each for each in (options.max, valid_range[1]) if each is not None), default=None)
+    if low is not None and high is not None and low > high:
+        raise UsageError(
+            f"Estimates would have to be at least {low:g} and at most {high:g}, given the "
+            "data's valid range. Widen --min or --max."
+        )
+    return replace(options, min=low, max=high)
+
+
+def _concerns(summary: Summary) -> Iterator[str]:
+    yield from summary.warnings
+    if summary.solver and not summary.solver.converged:
+        yield (
+            f"The {summary.solver.name} solver did not converge in {summary.solver.iterations} "
+            "iterations. Check the holdout error, or try another --k."
+        )

@@ -1,0 +1,1 @@
+"""The command line: one thin module per command. Importing it must not import NumPy."""

@@ -1,0 +1,70 @@
+"""What every command shares: grouped help that ends in examples, and the catching of failures."""
+
+from typing import Any
+
+import typer
+from typer.core import TyperCommand, TyperGroup
+
+from tidt_cli.cli.conversion import convert_directly
+from tidt_cli.cli.failures import explain
+
+_COMMON = "Common options"
+
+
+def examples(*lines: str) -> str:
+    """An epilog whose lines are not wrapped, so that they can be pasted."""
+    return "\b\nExamples:\n" + "\n".join(f"  {line}" for line in lines)
+
+
+class Group(TyperGroup):
+    """The app itself."""
+
+    def parse_args(self, ctx: Any, args: list[str]) -> list[str]:
+        convert_directly(self, ctx)
+        return super().parse_args(ctx, args)
+
+    def format_epilog(self, ctx: Any, formatter: Any) -> None:
+        _write_examples(self.epilog, formatter)
+
+
+class Command(TyperCommand):
+    """A command of the app."""
+
+    def parse_args(self, ctx: Any, args: list[str]) -> list[str]:
+        convert_directly(self, ctx)
+        return super().parse_args(ctx, args)
+
+    def invoke(self, ctx: Any) -> None:
+        """Catch failures here, before Typer gives some of them a meaning of its own."""
+        try:
+            super().invoke(ctx)
+        except Exception as failure:
+            raise typer.Exit(explain(failure)) from failure
+
+    def format_options(self, ctx: Any, formatter: Any) -> None:
+        groups: dict[str, list[tuple[str, str]]] = {_COMMON: []}
+        for param in sorted(self.get_params(ctx), key=lambda each: each.param_type_name):
+            if record := param.get_help_record(ctx):
+                group = getattr(param, "rich_help_panel", None) or _COMMON
+                groups.setdefault(group, []).append((_spelling(param), record[1]))
+        for group, rows in groups.items():
+            with formatter.section(group):
+                formatter.write_dl(rows, col_max=min(24, formatter.width // 3))
+
+    def format_epilog(self, ctx: Any, formatter: Any) -> None:
+        _write_examples(self.epilog, formatter)
+
+
+def _write_examples(epilog: str | None, formatter: Any) -> None:
+    formatter.write_paragraph()
+    formatter.write_text(epilog or "")
+
+
+def _spelling(param: Any) -> str:
+    """`-o, --output FILE`, `--flags / --no-flags` or `--pad none|symmetric|free`."""
+    if param.param_type_name == "argument":
+        return param.metavar + "..."
+    names = ", ".join(sorted(param.opts, key=len))
+    if param.is_flag:
+        return " / ".join([names, *param.secondary_opts])
+    return f"{names} {param.metavar or param.display_type(None).strip('<>')}"

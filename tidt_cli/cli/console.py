@@ -1,0 +1,98 @@
+"""Standard error: warnings, the progress bar and the summary. Rich is imported only to draw."""
+
+import logging
+import os
+import sys
+import warnings
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager, suppress
+from typing import Any
+
+import typer
+
+from tidt_cli.errors import TidtWarning
+from tidt_cli.report.text import Section, as_plain, as_rich, printable
+
+
+class Console:
+    """What one command says to the user. `warnings` keeps them for the report, even if quiet."""
+
+    def __init__(self, quiet: bool) -> None:
+        self.quiet = quiet
+        self.warnings: list[str] = []
+
+    @contextmanager
+    def progress(self, label: str) -> Iterator[Callable[[float], None] | None]:
+        """A callback that takes the fraction done, or None where no bar is shown."""
+        if self.quiet or not _on_terminal():
+            yield None
+            return
+        from rich import progress as bars
+
+        columns = (
+            bars.TextColumn("{task.description}", markup=False),
+            bars.BarColumn(),
+            bars.TaskProgressColumn(),
+            bars.TimeRemainingColumn(),
+            bars.TextColumn("left"),
+        )
+        with bars.Progress(
+            *columns,
+            console=_rich_console(),
+            transient=True,
+            redirect_stdout=False,
+            speed_estimate_period=3600,  # a tile can take minutes
+        ) as bar:
+            task = bar.add_task(printable(label), total=1)
+            yield lambda fraction: bar.update(task, completed=fraction)
+
+    def show(self, sections: Iterable[Section]) -> None:
+        """Print a summary: styled on a terminal, plain text for a log."""
+        if self.quiet:
+            return
+        if _on_terminal():
+            _rich_console().print(as_rich(sections))
+        else:
+            typer.echo(as_plain(sections), err=True)
+
+    def _take_warning(self, message: Warning | str, category: type[Warning], *_: Any) -> None:
+        text = str(message)
+        if issubclass(category, TidtWarning) and text not in self.warnings:
+            self.warnings.append(text)
+            if not self.quiet:
+                say("Warning", text, colour="yellow")
+
+
+@contextmanager
+def open_console(quiet: bool) -> Iterator[Console]:
+    """Show each of our warnings once. Those of libraries are for developers, and are dropped."""
+    console = Console(quiet)
+    logging.disable(logging.CRITICAL)
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("always", TidtWarning)
+            warnings.showwarning = console._take_warning  # type: ignore[assignment]
+            yield console
+    finally:
+        logging.disable(logging.NOTSET)
+
+
+def say(kind: str, text: str, *, colour: str) -> None:
+    """One message, never wrapped, so that it can be searched for."""
+    label = f"{kind}:"
+    if _on_terminal() and not os.environ.get("NO_COLOR"):
+        label = typer.style(label, fg=colour, bold=True)
+    lines = "\n".join(printable(line) for line in text.splitlines())
+    if sys.stderr is not None:
+        with suppress(OSError):  # with standard error gone there is nobody left to tell
+            print(label, lines, file=sys.stderr)
+
+
+def _on_terminal() -> bool:
+    return sys.stderr is not None and sys.stderr.isatty() and os.environ.get("TERM") != "dumb"
+
+
+def _rich_console() -> Any:
+    from rich.console import Console as RichConsole
+
+    return RichConsole(stderr=True, markup=False, highlight=False, emoji=False)

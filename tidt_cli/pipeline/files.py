@@ -1,0 +1,69 @@
+"""The files around a run, whatever the command: its inputs, its report and its plot."""
+
+import os
+import stat
+import sys
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
+from pathlib import Path
+
+from tidt_cli.errors import UsageError
+from tidt_cli.formats.atomic import atomic_file, check_writable
+from tidt_cli.formats.record import Record, open_record
+from tidt_cli.formats.settings import ReadOptions
+from tidt_cli.report.figure import check_plot
+
+
+@contextmanager
+def open_inputs(inputs: Sequence[str] | None, options: ReadOptions) -> Iterator[Record]:
+    """`open_record`, but without waiting on a standard input that brings no file."""
+    paths = list(inputs or ["-"])
+    if paths == ["-"] and not _stdin_brings_data():
+        raise UsageError("There is no input. Name a file, or pipe one in.")
+    with open_record(paths, options) as record:
+        yield record
+
+
+def _stdin_brings_data() -> bool:
+    """Terminals and /dev/null are character devices; pipes and files are not."""
+    try:
+        return sys.stdin is not None and not stat.S_ISCHR(os.fstat(sys.stdin.fileno()).st_mode)
+    except (OSError, ValueError):  # replaced by an object in memory
+        return True
+
+
+def check_extras(
+    record: Record | None, *, report: str | None, plot: str | None, taken: Iterable[str | Path] = ()
+) -> None:
+    """Refuse a report or plot that could not be written, or would replace a file of the run.
+
+    `taken` names the run's other files, read or written, with "-" for standard output.
+    """
+    if plot is not None:
+        check_plot(plot)
+    used = {_identity(path) for path in taken}
+    for flag, path in (("--report", report), ("--plot", plot)):
+        if path is None:
+            continue
+        if path == "-" and path in used:
+            raise UsageError(
+                "The data and the report cannot both go to standard output. "
+                "Give a file to -o or to --report."
+            )
+        if path != "-":
+            if record is not None:
+                record.refuse_overwrite(Path(path))
+            if _identity(path) in used and Path(path) != Path(os.devnull):
+                raise UsageError(f"{flag} {path} would replace a file of this run. Rename it.")
+            check_writable(Path(path))
+        used.add(_identity(path))
+
+
+def _identity(path: str | Path) -> str:
+    return "-" if path == "-" else os.path.realpath(path)
+
+
+def write_file(path: str, content: str | bytes) -> None:
+    """Write a report or a plot whole or not at all; "-" is standard output."""
+    with atomic_file(path) as temporary:
+        temporary.write_bytes(content.encode() if isinstance(content, str) else content)

@@ -1,0 +1,1 @@
+"""How a result is told: JSON, terminal tables and plots."""

@@ -1,0 +1,63 @@
+"""What all plots share. matplotlib is imported only when one is drawn, and never needs a screen."""
+
+import io
+from collections.abc import Iterator
+from contextlib import contextmanager
+from importlib.util import find_spec
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from tidt_cli.errors import MissingExtraError, UsageError
+from tidt_cli.report.text import printable
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+# Okabe and Ito's colours, which readers with colour blindness can tell apart.
+OBSERVED = "#333333"
+ESTIMATE = "#d55e00"
+TRUTH = "#0072b2"
+BASELINE = "#b0b0b0"
+
+_SUFFIXES = (".png", ".pdf", ".svg", ".jpg", ".jpeg")
+_STYLE: dict[str, Any] = {
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "axes.titlesize": 10,
+    "axes.titlelocation": "left",
+    "axes.formatter.useoffset": False,
+    "date.converter": "concise",
+    "font.size": 9,
+    "legend.frameon": False,
+    "svg.hashsalt": "tidt",
+}
+
+
+def check_plot(path: str) -> None:
+    """Refuse, before any work, a plot that could not be drawn."""
+    if Path(path).suffix.lower() not in _SUFFIXES:
+        raise UsageError(f"--plot cannot be '{path}'. Give a file ending in .png, .pdf or .svg.")
+    if find_spec("matplotlib") is None:
+        raise MissingExtraError("--plot", "plot")
+
+
+@contextmanager
+def new_figure(width: float, height: float) -> Iterator["Figure"]:
+    """A figure of this size in inches. Draw it and call `image_bytes` inside the context."""
+    from matplotlib import style
+    from matplotlib.figure import Figure
+
+    with style.context(["default", _STYLE]):
+        yield Figure(figsize=(width, height), dpi=110, layout="constrained")
+
+
+def image_bytes(figure: "Figure", path: str) -> bytes:
+    """The figure in the format that the suffix of `path` names."""
+    buffer = io.BytesIO()
+    figure.savefig(buffer, format=Path(path).suffix[1:].lower())
+    return buffer.getvalue()
+
+
+def label(name: str, units: str | None = None) -> str:
+    """A file's text as a label: matplotlib would read what stands between dollars as a formula."""
+    return printable(f"{name} ({units})" if units else name).replace("$", r"\$")

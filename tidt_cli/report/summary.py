@@ -1,0 +1,98 @@
+"""The terminal summary of `impute` and `forecast`."""
+
+from collections.abc import Iterator
+
+from tidt_cli.recovery.result import Holdout, Score, Summary
+from tidt_cli.report.outcome import Outcome, VariableOutcome
+from tidt_cli.report.text import Facts, Section, Table, number
+
+_STEP_ROWS = 8
+_LEAST_WEIGHT = 0.005
+
+
+def summary_sections(outcome: Outcome) -> list[Section]:
+    target = "standard output" if outcome.output == "-" else outcome.output
+    return [
+        *(_variable_section(variable, outcome.horizon) for variable in outcome.variables),
+        Section(f"Wrote {target} in {outcome.seconds:.1f} s"),
+    ]
+
+
+def holdout_rows(holdout: Holdout, method: str) -> list[list[str]]:
+    """Our error, then each baseline's on the same cells, best first."""
+    baselines = sorted(holdout.baselines.items(), key=lambda entry: entry[1].rmse)
+    return [
+        _score_row(f"{method}, on the holdout", holdout.score),
+        *(_score_row(f"  baseline: {name}", score) for name, score in baselines),
+    ]
+
+
+def _variable_section(variable: VariableOutcome, horizon: int) -> Section:
+    units = f" ({variable.units})" if variable.units else ""
+    title = f"{variable.name}{units}: {' × '.join(map(str, variable.shape))}"
+    facts = Facts([_counts(variable, horizon), *_choices(variable.summary, variable.tiles)])
+    tables = (_errors(variable), _errors_by_step(variable))
+    return Section(title, [facts, *(table for table in tables if table.rows)])
+
+
+def _counts(variable: VariableOutcome, horizon: int) -> tuple[str, str]:
+    if not variable.missing:
+        return "gaps", "none"
+    left = f", {variable.left_missing:,} left missing" if variable.left_missing else ""
+    if horizon:
+        steps = "1 step" if horizon == 1 else f"{horizon} steps"
+        return "forecast", f"{steps}: {variable.filled:,} estimates{left}"
+    return "gaps", f"{variable.missing:,}: {variable.filled:,} filled{left}"
+
+
+def _choices(summary: Summary, tiles: int) -> Iterator[tuple[str, str]]:
+    method = [summary.method]
+    if summary.k:
+        method.append(f"k = {summary.k}")
+    if tiles > 1:
+        method.append(f"in {tiles} tiles")
+    yield "method", ", ".join(method)
+    if summary.periods:
+        yield "periods", ", ".join(f"{round(period, 2):g}" for period in summary.periods) + " steps"
+    weights = sorted(summary.weights.items(), key=lambda entry: -entry[1])
+    if blend := [f"{weight:.0%} {name}" for name, weight in weights if weight >= _LEAST_WEIGHT]:
+        yield "weights", ", ".join(blend)
+    if solver := summary.solver:
+        ending = "converged" if solver.converged else "not converged"
+        yield "solver", f"{solver.name}, {ending} after {solver.iterations} iterations"
+
+
+def _errors(variable: VariableOutcome) -> Table:
+    method, holdout = variable.summary.method, variable.summary.holdout
+    rows = []
+    if variable.truth:
+        rows.append(_score_row(f"{method}, against the truth", variable.truth.score))
+    strong = len(rows) + 1
+    if holdout:
+        rows += holdout_rows(holdout, method)
+    return Table(["error", "MAE", "RMSE", "cells"], rows, strong)
+
+
+def _score_row(label: str, score: Score) -> list[str]:
+    return [label, number(score.mae), number(score.rmse), f"{score.cells:,}"]
+
+
+def errors_by_step(variable: VariableOutcome) -> dict[str, tuple[Score, ...]]:
+    """A forecast's scores per step ahead, by where they come from."""
+    sources = {"holdout": variable.summary.holdout, "truth": variable.truth}
+    return {name: scored.by_step for name, scored in sources.items() if scored and scored.by_step}
+
+
+def _errors_by_step(variable: VariableOutcome) -> Table:
+    """A long horizon is sampled, from its first step to its last."""
+    columns = errors_by_step(variable)
+    last = max(map(len, columns.values()), default=0) - 1
+    shown = {round(row * last / (_STEP_ROWS - 1)) for row in range(_STEP_ROWS)} if last > 0 else ()
+    rows = [
+        [
+            str(step + 1),
+            *(number(each[step].rmse if step < len(each) else None) for each in columns.values()),
+        ]
+        for step in sorted(shown)
+    ]
+    return Table(["steps ahead", *(f"{name} RMSE" for name in columns)], rows)
