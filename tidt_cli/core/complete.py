@@ -1,15 +1,18 @@
 """The paper's model, from a tensor with gaps to a complete one."""
 
+from dataclasses import replace
+
 import numpy as np
 
-from tidt_cli.core.admm import solve_admm
-from tidt_cli.core.model import Model, Progress, Solution
+from tidt_cli.core.admm import check_memory, solve_admm, solve_published
+from tidt_cli.core.model import DEFAULT_TOLERANCE, Effort, Model, Progress, Solution
 from tidt_cli.core.padding import pad
 from tidt_cli.core.spectral import solve_spectral
 from tidt_cli.core.threads import single_threaded_blas
-from tidt_cli.core.transforms import make_transform
+from tidt_cli.core.transforms import Transform, make_transform
+from tidt_cli.errors import DataError, UsageError
 
-DEFAULT_TOLERANCE = 5e-4
+_REFRESHES, _REFRESH_TOLERANCE = 2, 0.05
 
 
 def complete(
@@ -20,20 +23,56 @@ def complete(
     tolerance: float = DEFAULT_TOLERANCE,
     progress: Progress | None = None,
 ) -> Solution:
-    """Solve `model` for `values` (time first, NaN for a gap), in their shape and type."""
-    report = progress or (lambda fraction: None)
+    """Solve `model` for `values` (time first, NaN for a gap), in their shape and type.
+
+    `tolerance` is how far above its minimum the spectral solver may leave the objective, as a
+    share of it; 0.05 gives a rough solve in two or three iterations. The other two solvers keep
+    the paper's own rule. The result does not depend on `jobs`.
+    """
+    effort = Effort(jobs, tolerance, progress or Effort.progress)
     padded = pad(values, model.window, model.pad)
+    _check(padded, model)
+    seen = ~np.isnan(values)
+    if model.lam is None and seen.all():
+        return Solution(values.copy(), 0, True)
     with single_threaded_blas():
-        transform = make_transform(model.transform, padded, model.seed)
-        if model.transform == "learned":
-            rough = solve_spectral(padded, model, transform, 0.05, lambda fraction: None)
-            transform = make_transform("learned", rough.values)
-        if model.solver == "spectral":
-            solution = solve_spectral(padded, model, transform, tolerance, report)
-        else:
-            solution = solve_admm(padded, model, transform, jobs, report)
+        solution = _solve(padded, model, effort)
     estimate = solution.values[: len(values)].astype(values.dtype)
     if model.lam is None:
-        np.copyto(estimate, values, where=~np.isnan(values))
-    report(1.0)
-    return Solution(estimate, solution.iterations, solution.converged)
+        np.copyto(estimate, values, where=seen)
+    effort.progress(1.0)
+    return replace(solution, values=estimate)
+
+
+def fit_transform(
+    values: np.ndarray, model: Model, jobs: int = 1
+) -> tuple[Transform, np.ndarray | None]:
+    """The model's transform, and any estimate that was made on the way to it.
+
+    A learned transform is refreshed from rough solves and then held fixed, so that what follows
+    is a convex problem, and the same one for every solver.
+    """
+    transform, estimate = make_transform(model.transform, values, model.seed), None
+    if transform.follows_data and np.isnan(values).any():
+        rough = Effort(jobs, _REFRESH_TOLERANCE)
+        for _ in range(_REFRESHES):
+            estimate = solve_spectral(values, model, transform, rough, estimate).values
+            transform = make_transform(model.transform, estimate, model.seed)
+    return transform, estimate
+
+
+def _solve(values: np.ndarray, model: Model, effort: Effort) -> Solution:
+    transform, start = fit_transform(values, model, effort.jobs)
+    if model.solver == "spectral":
+        return solve_spectral(values, model, transform, effort, start)
+    solve = solve_admm if model.solver == "admm" else solve_published
+    return solve(values, model, transform, effort)
+
+
+def _check(values: np.ndarray, model: Model) -> None:
+    if not 1 <= model.window <= len(values):
+        raise UsageError(f"--k is {model.window}. Give a window from 1 to {len(values)} steps.")
+    if model.solver != "spectral":
+        check_memory(values.shape, model)
+    if np.isnan(values).all():
+        raise DataError("Nothing is observed, so there is nothing to fill the gaps from.")

@@ -9,6 +9,8 @@ from tidt_cli.options import Padding, SolverName, TransformName
 
 Progress = Callable[[float], None]
 
+DEFAULT_TOLERANCE = 5e-4
+
 
 @dataclass(frozen=True)
 class Model:
@@ -20,6 +22,19 @@ class Model:
     pad: Padding = "none"
     solver: SolverName = "spectral"
     seed: int = 0  # of the random transform
+
+
+def _ignore(fraction: float) -> None:
+    """The progress callback of a caller who has none."""
+
+
+@dataclass(frozen=True)
+class Effort:
+    """How a solve is run, as against what it solves."""
+
+    jobs: int = 1
+    tolerance: float = DEFAULT_TOLERANCE
+    progress: Progress = _ignore
 
 
 @dataclass(frozen=True)

@@ -1,58 +1,128 @@
-"""The model's minimiser by reweighted least squares, with no Hankel tensor."""
+"""The model's minimiser by iteratively reweighted least squares, with no Hankel tensor.
+
+With the weights w of the current estimate, ½ Σ w |X̂|² plus a constant lies above the norm and
+touches it there, so lowering it over the gaps lowers the objective.
+
+The noisy model takes the same steps. Let Z be the data at the observed cells and X at the gaps.
+The best X for a given Z is X̂ = Ẑ λ/(λ + w), which leaves ½ Σ w' |Ẑ|² with 1/w' = 1/w + 1/λ.
+"""
+
+import math
+from dataclasses import dataclass
 
 import numpy as np
 
-from tidt_cli.core.model import Model, Progress, Solution
-from tidt_cli.core.threads import batches
-from tidt_cli.core.toeplitz import gram_matrices
+from tidt_cli.core.frequencies import power
+from tidt_cli.core.gap_system import BATCH_CELLS, GapSystem
+from tidt_cli.core.model import Effort, Model, Solution
+from tidt_cli.core.scaling import Scaled, rescale
+from tidt_cli.core.stopping import Measures, Schedule
+from tidt_cli.core.threads import batches, map_threads
 from tidt_cli.core.transforms import Transform
+from tidt_cli.core.weights import norm_weights
 
-
-def _weights(faces: np.ndarray, window: int, smoothing: float) -> tuple[np.ndarray, float]:
-    weights, norm = np.empty(faces.shape), 0.0
-    for batch in batches(faces.shape[1], 2**18 // window**2):
-        squares, vectors = np.linalg.eigh(gram_matrices(faces[:, batch], window))
-        roots = np.sqrt(np.maximum(squares, 0) + smoothing**2)
-        inverse = (vectors / roots[:, None]) @ vectors.conj().mT
-        sums = np.array([np.trace(inverse, lag, 1, 2) for lag in range(window)])
-        sums[0] /= 2
-        weights[:, batch] = 2 * np.fft.fft(sums, len(faces), axis=0).real / window
-        norm += roots.sum()
-    return weights, norm
+_BATCH_LAGS = 2**13
 
 
 def solve_spectral(
-    values: np.ndarray, model: Model, transform: Transform, tolerance: float, progress: Progress
+    values: np.ndarray,
+    model: Model,
+    transform: Transform,
+    effort: Effort,
+    start: np.ndarray | None = None,
 ) -> Solution:
-    """Alternate between the weights and a few steps of conjugate gradients over the gaps."""
-    gaps = np.isnan(values)
-    unit = float(np.nanmax(np.abs(values))) or 1.0
-    z = np.where(gaps, 0, values.astype(float) / unit)
-    z += gaps * (z.sum(axis=0) / np.maximum((~gaps).sum(axis=0), 1))
-    slack = 0.0 if model.lam is None else transform.norm_scale / (model.lam * unit)
+    """Reweight, with momentum, from the gaps of `start` or else from each series' mean."""
+    problem = _Problem(rescale(values, model.lam, transform), model.window, transform, effort.jobs)
+    schedule = Schedule(effort.tolerance, exact=not problem.scaled.slack)
+    estimate = before = problem.first_estimate(start)
+    size = problem.white_size
+    while not schedule.finished:
+        before, estimate = estimate, estimate.extrapolated(before, schedule.momentum)
+        measures = problem.improve(estimate, schedule.smoothing * size, schedule.density)
+        size = measures.mean_singular_value
+        schedule.advance(measures)
+        effort.progress(schedule.fraction_done)
+    return Solution(problem.values(estimate), schedule.iterations, schedule.converged)
 
-    def filtered(tensor: np.ndarray, gain: np.ndarray) -> np.ndarray:
-        faces = transform.forward(tensor)
-        result = np.fft.ifft(gain * np.fft.fft(faces, axis=0), axis=0)
-        return transform.inverse(result if np.iscomplexobj(faces) else result.real)
 
-    x, smoothing, last = z, float(z.std()) + 1e-6, np.inf
-    for iteration in range(1, 61):
-        weights, norm = _weights(transform.forward(x), model.window, smoothing)
-        gain = 1 / (1 / weights + slack)
-        residual, direction, before = -filtered(z, gain) * gaps, 0 * z, 1.0
-        for _ in range(6):
-            step = filtered(residual, 1 / gain) * gaps
-            now = np.vdot(residual, step)
-            if now <= 1e-30:
-                break
-            direction, before = step + now / before * direction, now
-            image = filtered(direction, gain) * gaps
-            length = now / np.vdot(direction, image)
-            z, residual = z + length * direction, residual - length * image
-        x = filtered(z, gain / weights) if slack else z
-        if abs(last - norm) < tolerance * norm:
-            return Solution(x * unit, iteration, True)
-        last, smoothing = norm, max(0.3 * smoothing, 1e-6)
-        progress(iteration / 60)
-    return Solution(x * unit, 60, False)
+@dataclass(frozen=True)
+class _Estimate:
+    fill: np.ndarray
+    misfit: np.ndarray  # Ẑ − X̂; it has no rows in the exact model
+
+    def extrapolated(self, before: "_Estimate", momentum: float) -> "_Estimate":
+        return _Estimate(
+            self.fill + momentum * (self.fill - before.fill),
+            self.misfit + momentum * (self.misfit - before.misfit),
+        )
+
+
+class _Problem:
+    """The model in scaled units, and one step towards its minimiser."""
+
+    def __init__(self, scaled: Scaled, window: int, transform: Transform, jobs: int) -> None:
+        steps = len(scaled.gaps)
+        self.scaled, self.window = scaled, window
+        self.system = GapSystem(scaled.gaps, transform, jobs)
+        self.observed = self.system.spectrum(scaled.anomalies)
+        self.observed[0] += scaled.levels * math.sqrt(steps)
+        # The mean singular value if the anomalies were white noise, and how many there are.
+        self.white_size = math.sqrt(steps / window)
+        self._count = window * math.prod(transform.space)
+
+    def first_estimate(self, start: np.ndarray | None) -> _Estimate:
+        fill = np.zeros(self.system.gaps.shape, np.float32)
+        if start is not None:
+            anomalies = (start[self.system.steps] - self.scaled.means) / self.scaled.unit
+            np.copyto(fill, anomalies, where=self.system.gaps)
+        return _Estimate(fill, np.zeros_like(self.observed[: None if self.scaled.slack else 0]))
+
+    def improve(self, estimate: _Estimate, smoothing: float, density: float) -> Measures:
+        """Reweight once, and change `estimate` in place."""
+        slack, system = self.scaled.slack, self.system
+        spectrum = system.spectrum(estimate.fill)
+        spectrum += self.observed
+        weights = self._weights(
+            spectrum - estimate.misfit if slack else spectrum, smoothing, density
+        )
+        null_share = smoothing * float(weights.mean())
+        decrease = self._refit(estimate, spectrum, weights) if slack else 0.0
+        # The floor serves a tensor that is constant in time, whose objective is all levels.
+        floor = 1e-6 * self._count * self.white_size / (1 + slack)
+        objective = max(float(system.energy(spectrum, weights)[1:].sum()), floor)
+        residual = system.residual(spectrum, weights)
+        del spectrum
+        change, lowered = system.descend(residual, weights)
+        estimate.fill[...] += change
+        if slack:
+            estimate.misfit[...] += slack * weights * system.spectrum(change)
+        return Measures((decrease + lowered) / objective, null_share, objective / self._count)
+
+    def values(self, estimate: _Estimate) -> np.ndarray:
+        anomalies = self.scaled.anomalies
+        anomalies[self.system.steps] += estimate.fill
+        if self.scaled.slack:
+            anomalies -= self.system.tensor(estimate.misfit)
+        return self.scaled.restore(anomalies)
+
+    def _refit(self, estimate: _Estimate, spectrum: np.ndarray, weights: np.ndarray) -> float:
+        """Take the best X for the present Z, turn w into w', and return the decrease."""
+        slack = self.scaled.slack
+        stiffness = weights + 1 / slack
+        weights /= slack * stiffness
+        best = slack * weights * spectrum
+        decrease = float(self.system.energy(estimate.misfit - best, stiffness).sum()) / 2
+        estimate.misfit[...] = best
+        return decrease
+
+    def _weights(self, spectrum: np.ndarray, smoothing: float, density: float) -> np.ndarray:
+        weights = np.empty(spectrum.shape, np.float32)
+        frequencies = self.system.frequencies
+
+        def weigh(run: slice) -> None:
+            squares = power(spectrum[:, run])
+            weights[:, run] = norm_weights(squares, frequencies, self.window, smoothing, density)
+
+        most = min(max(_BATCH_LAGS // self.window, 32), BATCH_CELLS // frequencies.steps)
+        map_threads(weigh, batches(spectrum.shape[1], most), self.system.jobs)
+        return weights

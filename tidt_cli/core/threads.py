@@ -63,7 +63,7 @@ single_threaded_blas = _BlasPin().held
 
 def batches(count: int, most: int) -> list[slice]:
     """Cut `count` items into even runs of at most `most` (and at least one)."""
-    parts = -(-count // max(most, 1))
+    parts = math.ceil(count / max(most, 1))
     return [slice(count * part // parts, count * (part + 1) // parts) for part in range(parts)]
 
 

@@ -11,6 +11,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from tidt_cli.core.axis_maps import AxisMap, Blocks, cosine_map, fourier_map, half_fourier_map
+from tidt_cli.core.frequencies import half_multiplicity
 from tidt_cli.core.threads import batches
 from tidt_cli.options import TransformName
 
@@ -21,8 +22,11 @@ _LONGEST_BLOCK = 512
 class Transform(ABC):
     """One unitary map per spatial axis, for tensors shaped like `values` (time first)."""
 
+    follows_data = False
+
     def __init__(self, values: np.ndarray, seed: int = 0) -> None:
         self.space = values.shape[1:]
+        self.real = True  # whether the faces are real
         self.norm_scale = 1.0
         self.multiplicity = np.ones(math.prod(self.space))
         self._face_shape = self.space
@@ -54,9 +58,9 @@ class Fourier(Transform):
         self.norm_scale = 1 / math.sqrt(math.prod(self.space))
         if self.space:
             *others, last = self.space
-            kept = np.arange(last // 2 + 1)
-            self._face_shape = (*others, len(kept))
-            self.multiplicity = np.tile(np.where(2 * kept % last, 2.0, 1.0), math.prod(others))
+            self.real = False
+            self._face_shape = (*others, last // 2 + 1)
+            self.multiplicity = np.tile(half_multiplicity(last), math.prod(others))
 
     def _axis_maps(self, values: np.ndarray, seed: int) -> Sequence[AxisMap]:
         return [*map(fourier_map, self.space[:-1]), *map(half_fourier_map, self.space[-1:])]
@@ -85,12 +89,16 @@ class RandomOrthogonal(Transform):
 class Learned(Transform):
     """Per axis, the eigenvectors of the covariance of `values` about zero, strongest first.
 
-    Gaps count as zero, so the transform improves when it is built again from an estimate.
+    A gap counts as its series' mean, so the transform improves when built again from an estimate.
     """
 
+    follows_data = True
+
     def _axis_maps(self, values: np.ndarray, seed: int) -> Sequence[AxisMap]:
-        known = np.nan_to_num(values).astype(np.float64, copy=False)
+        gaps = np.isnan(values)
+        known = np.where(gaps, np.float64(0), values)
         known /= max(known.max(), -known.min()) or 1.0
+        np.copyto(known, known.sum(axis=0) / np.maximum((~gaps).sum(axis=0), 1), where=gaps)
         return [self._principal_axes(np.moveaxis(known, axis, 0)) for axis in range(1, known.ndim)]
 
     @staticmethod
