@@ -1,0 +1,75 @@
+"""What all tests share: the sample files, and the command line run in this process."""
+
+import json
+import shutil
+import sys
+import tempfile
+from contextlib import ExitStack
+from dataclasses import dataclass
+from pathlib import Path
+
+import pytest
+from hypothesis import settings
+
+SAMPLES = Path(__file__).parents[1] / "sample_data"
+
+settings.register_profile("repeatable", derandomize=True, database=None, deadline=None)
+settings.load_profile("repeatable")
+
+
+@dataclass(frozen=True)
+class Run:
+    """What a command left behind."""
+
+    code: int
+    stdout: bytes
+    stderr: str
+
+    @property
+    def report(self) -> dict:
+        """The output of `--report -`, which has to be strict JSON."""
+        return json.loads(self.stdout, parse_constant=pytest.fail)
+
+
+@pytest.fixture
+def tidt(tmp_path, monkeypatch):
+    """Run `tidt("impute", path, "--k", 4)` in `tmp_path`, and return its `Run`.
+
+    The test fails unless the exit code is `code`; None accepts any. `stdin` is what is piped in.
+    """
+    from tidt_cli.cli.app import run
+
+    monkeypatch.chdir(tmp_path)
+
+    def call(*arguments, stdin: bytes | str | None = None, code: int | None = 0) -> Run:
+        with ExitStack() as stack, monkeypatch.context() as patch:
+            streams = {
+                name: stack.enter_context(tempfile.TemporaryFile("w+", encoding="utf-8"))
+                for name in ("stdin", "stdout", "stderr")
+            }
+            for name, stream in streams.items():
+                patch.setattr(sys, name, stream)
+            if stdin is None:
+                patch.setattr(sys, "stdin", None)
+            else:
+                sys.stdin.buffer.write(stdin.encode() if isinstance(stdin, str) else stdin)
+                sys.stdin.seek(0)
+            status = run([str(each) for each in arguments])
+            for stream in streams.values():
+                stream.seek(0)
+            result = Run(status, streams["stdout"].buffer.read(), streams["stderr"].read())
+        assert "Error: Unexpected" not in result.stderr or code is None, result.stderr
+        assert code in (None, result.code), f"exit {result.code}: {result.stderr}"
+        return result
+
+    return call
+
+
+@pytest.fixture
+def sample(tmp_path):
+    """`sample("sst.nc")` copies that file of sample_data/ to `tmp_path`, and returns the copy."""
+
+    def copy(name: str, to: str | None = None) -> Path:
+        return Path(shutil.copy(SAMPLES / name, tmp_path / (to or name)))
+
+    return copy
