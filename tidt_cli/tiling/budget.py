@@ -1,9 +1,10 @@
 """How much memory a run may use, and how that is shared out."""
 
 import math
-import os
 from collections.abc import Iterator
 from pathlib import Path
+
+from tidt_cli.core.memory import machine_bytes
 
 MIB = 2**20
 
@@ -12,14 +13,13 @@ MIB = 2**20
 PROGRAM_BYTES = 128 * MIB
 
 _DEFAULT_SHARE = 0.5
-_ASSUMED_MACHINE_BYTES = 8192 * MIB
 
 
 def memory_budget(max_memory: int | None) -> int:
     """The bytes that the run may hold: `max_memory`, or half of the machine or its cgroup."""
     if max_memory is not None:
         return max_memory
-    return int(_DEFAULT_SHARE * min([_machine_bytes(), *cgroup_limits()]))
+    return int(_DEFAULT_SHARE * min([machine_bytes(), *cgroup_limits()]))
 
 
 def slab_bytes(max_memory: int | None) -> int:
@@ -54,13 +54,6 @@ def size_text(size: int) -> str:
     if size < 10 * 1024 * MIB:
         return f"{math.ceil(size / MIB)}M"
     return f"{math.ceil(size / (1024 * MIB))}G"
-
-
-def _machine_bytes() -> int:
-    try:
-        return os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE")
-    except (AttributeError, ValueError, OSError):  # Windows has no sysconf
-        return _ASSUMED_MACHINE_BYTES
 
 
 def _text(path: Path) -> str:

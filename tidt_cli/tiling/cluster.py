@@ -5,11 +5,13 @@ worker when one is lost; scattered data would be lost with the worker. No worker
 """
 
 import logging
+import re
 import time
 import uuid
 from collections.abc import Iterator
 from concurrent.futures import CancelledError
 from contextlib import contextmanager, suppress
+from dataclasses import replace
 from functools import partial
 
 from tidt_cli.core.model import Progress
@@ -45,7 +47,9 @@ class ClusterWorkers:
         return max(min(2 * self._threads, self._most), 1)
 
     def start(self, task: Task, progress: Progress) -> Pending:
+        """Dask counts a task as one thread, so it takes no more unless --jobs says so."""
         self._threads = self._ask_threads()
+        task = replace(task, options=replace(task.options, jobs=task.options.jobs or 1))
         future = self._client.submit(partial(solve, task), key=f"tidt-tile-{uuid.uuid4().hex}")
         return partial(self._collect, future)
 
@@ -63,6 +67,13 @@ class ClusterWorkers:
                 raise ClusterError(
                     "Every worker that took one of the tiles died, perhaps for lack of memory. "
                     "Lower --max-memory for smaller tiles, or give the workers more."
+                ) from error
+            except (ImportError, RuntimeError) as error:
+                if isinstance(error, RuntimeError) and "deserialization" not in str(error):
+                    raise
+                raise ClusterError(
+                    "The cluster cannot load a tile's task. Install this version of tidt "
+                    "wherever the scheduler and the workers run, and restart them."
                 ) from error
             if self._threads:
                 staffed = time.monotonic()
@@ -101,6 +112,9 @@ def cluster_workers(address: str, most: int) -> Iterator[ClusterWorkers]:
 
 
 def _connect(address: str) -> distributed.Client:
+    # Given an empty address, Dask would start a cluster of its own.
+    if not re.fullmatch(r"(\w+://)?[^/\s]+:\d+|inproc://\S+", address):
+        raise _unusable(address, "it needs a host and a port")
     try:
         return distributed.Client(address, timeout=ANSWER_SECONDS, set_as_default=False)
     except (OSError, RuntimeError) as error:
@@ -109,10 +123,14 @@ def _connect(address: str) -> distributed.Client:
             "or start one with: dask scheduler --host 127.0.0.1"
         ) from error
     except (ValueError, TypeError) as error:
-        raise UsageError(
-            f"--scheduler {address} is not usable: {error}. "
-            "Give an address such as tcp://127.0.0.1:8786."
-        ) from error
+        raise _unusable(address, str(error)) from error
+
+
+def _unusable(address: str, reason: str) -> UsageError:
+    return UsageError(
+        f"--scheduler '{address}' cannot be used: {reason}. "
+        "Give an address such as tcp://127.0.0.1:8786."
+    )
 
 
 def _disconnect(client: distributed.Client) -> None:

@@ -5,6 +5,7 @@ Blending in the layout's order, whichever tile finishes first, makes the output 
 
 import threading
 from collections import deque
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -46,7 +47,10 @@ def solve_tiles(
         piece, pending, report = in_flight.popleft()
         recovery = pending()
         mosaic.paste(piece, recovery)
-        summaries.append(recovery.summary)
+        is_history = piece.tile.horizon < layout.horizon  # whose holdout scores no forecast
+        summaries.append(
+            replace(recovery.summary, holdout=None) if is_history else recovery.summary
+        )
         report(1.0)
 
     for number, tile in enumerate(tiles):

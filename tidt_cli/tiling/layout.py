@@ -9,6 +9,8 @@ import numpy as np
 
 from tidt_cli.tiling.regions import Region, Shape
 
+_UNSHARED = np.ones(1), np.zeros(1)
+
 
 @dataclass(frozen=True)
 class Span:
@@ -48,7 +50,7 @@ class Tile:
         return (slice(time.start, time.stop + self.horizon), *space)
 
     def share(self) -> np.ndarray:
-        """This tile's weight over that of all tiles so far, itself included, on `output`.
+        """This tile's weight over that of all tiles up to and with it; broadcasts to `output`.
 
         A weight is the product of one taper per axis. The earlier tiles are, for each axis, those
         level with this one on the axes before it and behind on that one.
@@ -56,7 +58,7 @@ class Tile:
         time, *space = self.spans
         own, earlier = np.ones(()), np.zeros(())
         for span in (replace(time, stop=time.stop + self.horizon), *space):
-            weight, previous = span.weights()
+            weight, previous = span.weights() if span.rise or span.fall else _UNSHARED
             earlier = earlier[..., None] + own[..., None] * previous
             own = own[..., None] * weight
         return own / (own + earlier)
@@ -79,15 +81,16 @@ class Cut:
             for start, shared in zip(starts, itertools.pairwise(overlaps), strict=True)
         ]
 
-    def finer(self, overlap: float) -> "Cut":
-        """The next cut with shorter spans, which share at least the fraction `overlap`."""
+    def finer(self, overlap: int) -> "Cut":
+        """The next cut with shorter spans. They share a fifth of their cells, up to `overlap`."""
         count = self.count
         while True:
             count += max(count // 16, 1)
-            side = math.ceil(self.size / (count - (count - 1) * overlap))
-            side = _fast_length(side) if overlap else side
+            by_share = math.ceil(5 * self.size / (4 * count + 1))
+            by_limit = math.ceil((self.size - overlap) / count) + overlap
+            side = fast_length(min(by_share, by_limit)) if overlap else by_limit
             if side < self.side:
-                shared = int(side * overlap)
+                shared = min(side // 5, overlap)
                 return Cut(self.size, side, math.ceil((self.size - shared) / (side - shared)))
 
 
@@ -102,7 +105,7 @@ class Layout:
     def tile_shape(self) -> Shape:
         return tuple(cut.side for cut in self.cuts)
 
-    def finer(self, axis: int, overlap: float) -> "Layout":
+    def finer(self, axis: int, overlap: int) -> "Layout":
         cuts = (*self.cuts[:axis], self.cuts[axis].finer(overlap), *self.cuts[axis + 1 :])
         return Layout(cuts, self.horizon)
 
@@ -121,11 +124,11 @@ def blend(so_far: np.ndarray, new: np.ndarray, share: np.ndarray) -> np.ndarray:
     The result lies between the two, so it keeps any bounds that both keep. Where they agree,
     as on observed cells, it keeps their bits.
     """
-    mean = (so_far * (1 - share) + new * share).astype(new.dtype)
-    np.clip(mean, np.minimum(so_far, new), np.maximum(so_far, new), out=mean)
-    np.copyto(mean, so_far, where=np.isnan(new))
-    np.copyto(mean, new, where=np.isnan(so_far) | (so_far == new))
-    return mean
+    share = share.astype(new.dtype)
+    mean = so_far * (1 - share)
+    mean += new * share
+    np.fmax(mean, np.fmin(so_far, new), out=mean)
+    return np.fmin(mean, np.fmax(so_far, new), out=mean)
 
 
 def _ramp(cells: int) -> np.ndarray:
@@ -133,6 +136,6 @@ def _ramp(cells: int) -> np.ndarray:
     return np.sin(np.pi / 2 * (np.arange(cells) + 0.5) / max(cells, 1)) ** 2
 
 
-def _fast_length(least: int) -> int:
+def fast_length(least: int) -> int:
     """The next length with no prime factor above 7. SciPy has this too, but is slow to import."""
     return next(n for n in itertools.count(least) if pow(2 * 3 * 5 * 7, n.bit_length(), n) == 0)

@@ -1,20 +1,19 @@
 """One summary for all the tiles."""
 
 import re
-from collections import Counter, defaultdict
+from collections import defaultdict
 from collections.abc import Sequence
+from statistics import mode
 
 from tidt_cli.recovery.result import Holdout, Score, SolverRun, Summary
 
 
 def merge_summaries(method: str, parts: Sequence[Summary]) -> Summary:
     """Pooled errors, mean weights, the commonest window and periods, and each warning once."""
-    if not parts:
-        return Summary(method)
     return Summary(
         method=method,
-        k=Counter(part.k for part in parts).most_common(1)[0][0],
-        periods=Counter(part.periods for part in parts).most_common(1)[0][0],
+        k=mode([part.k for part in parts if part.k] or [None]),
+        periods=mode([part.periods for part in parts if part.periods] or [()]),
         weights=_mean_weights([part for part in parts if part.weights]),
         solver=_all_solves([part.solver for part in parts if part.solver]),
         holdout=_pooled([part.holdout for part in parts if part.holdout]),

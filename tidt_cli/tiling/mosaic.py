@@ -1,6 +1,7 @@
 """A variable in scratch files: tasks are cut out of it, and their results blended back in."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -8,9 +9,9 @@ from tidt_cli.options import Options
 from tidt_cli.recovery.result import Recovery, Summary
 from tidt_cli.tiling.beyond import Surroundings
 from tidt_cli.tiling.layout import Tile, blend
-from tidt_cli.tiling.regions import Readable, extent, read_broadcast
+from tidt_cli.tiling.regions import Readable, Shape, extent, read_broadcast
 from tidt_cli.tiling.scratch import ScratchArray
-from tidt_cli.tiling.survey import Survey
+from tidt_cli.tiling.survey import Survey, mean_and_spread
 from tidt_cli.tiling.task import Task
 
 _NOTHING_NEAR = (
@@ -36,6 +37,7 @@ class Mosaic:
     values: ScratchArray
     stderr: ScratchArray | None
     survey: Survey
+    solved_shape: Shape
     options: Options
     wanted: Readable | None
     period_hints: tuple[float, ...]
@@ -60,7 +62,8 @@ class Mosaic:
             todo[:steps] |= ~gaps
         if not todo.any():
             return None
-        return Piece(tile, todo, Task(values, self.options, tile.horizon, todo, self.period_hints))
+        task = Task(values, self.solved_shape, self.options, tile.horizon, todo, self.period_hints)
+        return Piece(tile, todo, task)
 
     def without_observations(self, piece: Piece) -> Recovery:
         """All that can be said of a tile in which nothing is observed."""
@@ -68,10 +71,10 @@ class Mosaic:
         steps = len(piece.task.values)
         if self.options.max_gap is not None and self.options.max_gap < self.staged.shape[0]:
             todo[:steps] = False
-        mean = np.clip(self.survey.mean, self.options.min, self.options.max)
+        mean, spread = self._mean_and_spread
+        mean = np.clip(mean, self.options.min, self.options.max)
         values, stderr = (
-            np.where(todo, level, np.nan).astype(self.values.dtype)
-            for level in (mean, self.survey.spread)
+            np.where(todo, level, np.nan).astype(self.values.dtype) for level in (mean, spread)
         )
         return Recovery(values, stderr, Summary(self.options.method, warnings=(_NOTHING_NEAR,)))
 
@@ -83,6 +86,10 @@ class Mosaic:
             if target is not None and new is not None:
                 estimates = np.where(piece.todo, new, np.nan)
                 target[tile.output] = blend(target[tile.output], estimates, share)
+
+    @cached_property
+    def _mean_and_spread(self) -> tuple[float, float]:
+        return mean_and_spread(self.staged, self.survey.lowest)
 
     def _anchor(self, tile: Tile, values: np.ndarray, around: Surroundings) -> None:
         """Tie gaps that cross a cut to the observations beyond it, by a value at the tile's end.

@@ -7,15 +7,15 @@ number of cores, or a cluster, changes the time but not the output.
 import math
 from collections.abc import Iterator
 
-from tidt_cli.errors import DataError, UsageError
+from tidt_cli.errors import TidtError, UsageError
 from tidt_cli.options import Options
 from tidt_cli.recovery.cost import peak_bytes
 from tidt_cli.tiling.budget import PROGRAM_BYTES, memory_budget, size_text
-from tidt_cli.tiling.layout import Cut, Layout
+from tidt_cli.tiling.layout import Cut, Layout, fast_length
 from tidt_cli.tiling.regions import Shape
 
-_SPACE_OVERLAP = 1 / 6
-_TIME_OVERLAP = 1 / 6
+_SPACE_OVERLAP = 12
+_MARGIN = 8
 _AMPLE_SERIES, _FEWEST_SERIES = 24 * 24, 8 * 8
 _AMPLE_STEPS, _FEWEST_STEPS = 2048, 128
 _TURNS = 4  # of a period, a window or a horizon, in a tile that is cut in time
@@ -43,7 +43,7 @@ def plan_tiles(
     shortfall = tile_bytes(layout, options) - spare
     if shortfall > 0:
         budget = memory_budget(options.max_memory)
-        blame = DataError if options.max_memory is None else UsageError
+        blame = TidtError if options.max_memory is None else UsageError
         raise blame(
             f"A memory budget of {size_text(budget)} is too small for one tile of this data. "
             f"Give --max-memory {size_text(budget + shortfall)} or more."
@@ -56,9 +56,31 @@ def spare_bytes(shape: Shape, options: Options) -> int:
     return memory_budget(options.max_memory) - PROGRAM_BYTES - math.prod(shape[1:])
 
 
+def solved_shape(layout: Layout, options: Options) -> Shape:
+    """A tile's shape with its margin of unobserved series, if it needs one.
+
+    The DFT joins opposite edges. Where they are cuts, a margin between them keeps the far edge
+    from leaking into the near one.
+    """
+    if not uses_dft(options):
+        return layout.tile_shape
+    time, *space = layout.cuts
+    sides = [
+        fast_length(cut.side + min(cut.side // 3, _MARGIN)) if cut.count > 1 else cut.side
+        for cut in space
+    ]
+    return (time.side, *sides)
+
+
+def uses_dft(options: Options) -> bool:
+    return options.method == "tidt" and options.transform in (None, "dft")
+
+
 def tile_bytes(layout: Layout, options: Options) -> int:
     """The memory that one tile takes while it is solved."""
-    return peak_bytes(layout.tile_shape, options, layout.horizon) + carried_bytes(layout)
+    return peak_bytes(solved_shape(layout, options), options, layout.horizon) + carried_bytes(
+        layout
+    )
 
 
 def carried_bytes(layout: Layout) -> int:
@@ -83,7 +105,7 @@ def _ever_finer(layout: Layout, options: Options, hints: tuple[float, ...]) -> I
             layout = layout.finer(1 + sides.index(max(sides)), 0 if alone else _SPACE_OVERLAP)
             yield layout
         while layout.tile_shape[0] > steps:
-            shorter = layout.finer(0, _TIME_OVERLAP)
+            shorter = layout.finer(0, overlap=steps)
             if shorter.tile_shape[0] < steps:
                 break
             layout = shorter

@@ -10,6 +10,8 @@ import numpy as np
 Shape = tuple[int, ...]
 Region = tuple[slice, ...]
 
+SCANNED_CELLS = 2**18  # a slab that is quick to sum up, and too small to count in any budget
+
 
 class Readable(Protocol):
     """An array, or a view of a file that is read a region at a time."""

@@ -6,9 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from tidt_cli.recovery.result import Summary
-from tidt_cli.tiling.regions import Readable, slabs
-
-_COUNTED_CELLS = 2**20
+from tidt_cli.tiling.regions import SCANNED_CELLS, Readable, slabs
 
 
 @dataclass(frozen=True)
@@ -52,7 +50,7 @@ class RecoveredVariable:
     ) -> "RecoveredVariable":
         """The first `steps` of `values` are the history, in which `missing` cells were gaps."""
         past = future = 0
-        for region in slabs(values.shape, _COUNTED_CELLS):
+        for region in slabs(values.shape, SCANNED_CELLS):
             gaps = np.isnan(values[region])
             border = max(steps - region[0].start, 0)
             past += int(np.count_nonzero(gaps[:border]))

@@ -65,7 +65,7 @@ def _recover_whole(
     source, wanted = request.source, request.wanted
     values = source[whole(source.shape)]
     mask = None if wanted is None else wanted[whole(wanted.shape)]
-    task = Task(values, request.options, layout.horizon, mask, request.period_hints)
+    task = Task(values, values.shape, request.options, layout.horizon, mask, request.period_hints)
     recovery = workers.start(task, progress)()
     progress(1.0)
     missing = values.size - int(np.count_nonzero(np.isfinite(values)))

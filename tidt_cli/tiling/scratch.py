@@ -14,7 +14,7 @@ from typing import NoReturn
 import numpy as np
 from numpy.typing import DTypeLike
 
-from tidt_cli.errors import DataError
+from tidt_cli.errors import TidtError
 from tidt_cli.tiling.budget import MIB, size_text
 from tidt_cli.tiling.regions import Region, Shape, extent, grid_boxes, intersection, whole, within
 
@@ -118,7 +118,7 @@ class ScratchArray:
         try:
             yield
         except OSError as error:
-            raise DataError(
+            raise TidtError(
                 f"Cannot keep a scratch file in {self._folder}: {error.strerror}. "
                 "Make room there, or write the output to another folder."
             ) from error
@@ -129,7 +129,7 @@ def scratch_folder(preferred: Path | None, size: int) -> Path:
     folder = preferred or _temporary_folder()
     free = shutil.disk_usage(folder).free
     if size > free:
-        raise DataError(
+        raise TidtError(
             f"The tiles need {size_text(size)} of scratch space, and {folder} has "
             f"{size_text(free)} free. Make room there, or write the output to another disk."
         )

@@ -7,6 +7,7 @@ from tidt_cli.options import Options
 from tidt_cli.recovery.periods import find_periods
 from tidt_cli.recovery.window import default_window
 from tidt_cli.tiling.layout import Layout
+from tidt_cli.tiling.plan import uses_dft
 from tidt_cli.tiling.regions import Readable
 from tidt_cli.tiling.survey import Survey, sample_series
 
@@ -30,6 +31,7 @@ def tile_options(
 
 def _tile_lam(options: Options, staged: Readable, layout: Layout) -> float | None:
     """Under the paper's DFT the norm of n series carries a factor 1/√n, which λ must follow."""
-    if options.lam is None or options.transform not in (None, "dft"):
+    if options.lam is None or not uses_dft(options):
         return options.lam
-    return options.lam * math.sqrt(math.prod(staged.shape[1:]) / math.prod(layout.tile_shape[1:]))
+    series = math.prod(layout.tile_shape[1:])
+    return options.lam * math.sqrt(math.prod(staged.shape[1:]) / series)

@@ -1,12 +1,13 @@
 """One pass over the source: copy it to scratch files, and learn what no single tile can see."""
 
 import math
+from collections.abc import Iterable
 from dataclasses import dataclass
 
 import numpy as np
 
 from tidt_cli.recovery.result import Score
-from tidt_cli.tiling.regions import Readable, Shape, slabs
+from tidt_cli.tiling.regions import SCANNED_CELLS, Readable, Region, Shape, slabs
 from tidt_cli.tiling.scratch import ScratchArray
 
 _SAMPLE_SERIES = 200
@@ -14,38 +15,39 @@ _SAMPLE_SERIES = 200
 
 @dataclass(frozen=True)
 class Survey:
-    """`live` marks the series that have an observation; the rest is about the observed cells."""
+    """`live` marks the series that have an observation, and `lowest` is the least value."""
 
     live: np.ndarray
     missing: int
     lowest: float
-    mean: float
-    spread: float
 
 
-def stage(source: Readable, copies: list[ScratchArray], cells: int) -> Survey:
-    """Read `source` once, in slabs of `cells` that follow its chunks, into each of `copies`."""
+def stage(source: Readable, regions: Iterable[Region], copies: list[ScratchArray]) -> Survey:
+    """Read `source` once, by `regions` that cover it, into each of `copies`."""
     live = np.zeros(source.shape[1:], bool)
-    lowest, means, scatters = math.inf, [], []
-    for region in slabs(source.shape, cells, getattr(source, "chunks", None)):
+    missing, lowest = 0, math.inf
+    for region in regions:
         values = source[region]
         seen = np.isfinite(values)
-        values = np.where(seen, values, np.nan)
+        if np.isinf(values).any():
+            values = np.where(seen, values, np.nan)
         for copy in copies:
             copy[region] = values
         live[region[1:]] |= seen.any(0)
-        observed = values[seen]
-        if observed.size:
-            lowest = min(lowest, float(observed.min()))
-            means.append(observed.mean(dtype=float))
-            scatters.append(Score.of(observed - means[-1]))
-    counts = [scatter.cells for scatter in scatters]
-    mean = float(np.average(means, weights=counts)) if counts else math.nan
-    spread = Score.pooled(
-        Score(within.cells, within.mae, math.hypot(within.rmse, centre - mean))
-        for within, centre in zip(scatters, means, strict=True)
-    ).rmse
-    return Survey(live, math.prod(source.shape) - sum(counts), lowest, mean, spread)
+        missing += seen.size - int(np.count_nonzero(seen))
+        lowest = float(np.fmin.reduce(values, axis=None, initial=lowest))
+    return Survey(live, missing, lowest)
+
+
+def mean_and_spread(staged: Readable, lowest: float) -> tuple[float, float]:
+    """The mean and the standard deviation of all the observed cells."""
+
+    def score(level: float) -> Score:
+        parts = (staged[region] for region in slabs(staged.shape, SCANNED_CELLS))
+        return Score.pooled(Score.of(np.subtract(part, level, dtype=float)) for part in parts)
+
+    mean = lowest + score(lowest).mae
+    return mean, score(mean).rmse
 
 
 def sample_series(staged: Readable, live: np.ndarray, cells: int) -> np.ndarray:

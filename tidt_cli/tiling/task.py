@@ -11,7 +11,7 @@ from tidt_cli.core.model import Progress
 from tidt_cli.options import Options
 from tidt_cli.recovery.recover import recover
 from tidt_cli.recovery.result import Recovery
-from tidt_cli.tiling.regions import Readable
+from tidt_cli.tiling.regions import Readable, Shape, whole
 
 
 @dataclass(frozen=True)
@@ -27,9 +27,10 @@ class Request:
 
 @dataclass(frozen=True)
 class Task:
-    """The arguments of one `recover` call."""
+    """The arguments of one `recover` call. Unobserved series widen `values` to `solved_shape`."""
 
     values: np.ndarray
+    solved_shape: Shape
     options: Options
     horizon: int
     wanted: np.ndarray | None
@@ -37,14 +38,24 @@ class Task:
 
 
 def solve(task: Task, progress: Progress | None = None) -> Recovery:
-    return recover(
-        task.values,
+    values, wanted = task.values, task.wanted
+    if task.solved_shape != values.shape:
+        margins = [
+            (0, wide - size) for wide, size in zip(task.solved_shape, values.shape, strict=True)
+        ]
+        values = np.pad(values, margins, constant_values=np.nan)
+        wanted = None if wanted is None else np.pad(wanted, margins)
+    recovery = recover(
+        values,
         task.options,
         horizon=task.horizon,
-        wanted=task.wanted,
+        wanted=wanted,
         period_hints=task.period_hints,
         progress=progress,
     )
+    own = (slice(None), *whole(task.values.shape[1:]))
+    stderr = None if recovery.stderr is None else recovery.stderr[own]
+    return Recovery(recovery.values[own], stderr, recovery.summary)
 
 
 Pending = Callable[[], Recovery]

@@ -1,6 +1,7 @@
 """A recovery in tiles, from the source to a result in scratch files."""
 
 import math
+from collections.abc import Iterator
 from contextlib import ExitStack, closing
 
 from tidt_cli.core.model import Progress
@@ -10,45 +11,73 @@ from tidt_cli.tiling.dispatch import solve_tiles
 from tidt_cli.tiling.layout import Layout
 from tidt_cli.tiling.merge import merge_summaries
 from tidt_cli.tiling.mosaic import Mosaic
+from tidt_cli.tiling.plan import solved_shape, spare_bytes
+from tidt_cli.tiling.regions import Region, extent, slabs
 from tidt_cli.tiling.result import RecoveredVariable
 from tidt_cli.tiling.scratch import ScratchArray, scratch_folder
 from tidt_cli.tiling.settings import tile_options
 from tidt_cli.tiling.survey import stage
 from tidt_cli.tiling.task import Request, Workers
 
+_STAGING_BYTES_PER_CELL = 48  # a slab raw, decoded, and in the survey's sums
+_STAGING_SHARE = 0.02  # of the progress bar
+
 
 def recover_tiled(
     request: Request, layout: Layout, workers: Workers, files: ExitStack, progress: Progress
 ) -> RecoveredVariable:
     """The result's scratch files are closed with `files`."""
-    source, options = request.source, request.options
-    steps, *space = source.shape
-    shape = (steps + layout.horizon, *space)
-    cells = slab_bytes(options.max_memory) // 8
-    shapes = [source.shape, shape, *([shape] if options.uncertainty else [])]
-    folder = scratch_folder(
-        request.scratch_dir, sum(map(math.prod, shapes)) * source.dtype.itemsize
-    )
-    staged, values, *errors = (
-        files.enter_context(closing(ScratchArray(each, source.dtype, folder))) for each in shapes
-    )
-    stderr = errors[0] if errors else None
-    survey = stage(source, [staged, values], cells)
+    source, options, hints = request.source, request.options, request.period_hints
+    staged, values, stderr = _scratch_arrays(request, layout.horizon, files)
+    survey = stage(source, _staging_slabs(request, progress), [staged, values])
     if not survey.live.any():
         raise DataError("Nothing is observed: every cell is missing. Check --missing and --var.")
-    values.blank(steps)
-    if stderr is not None:
-        stderr.blank(0)
-    settled = tile_options(options, staged, survey, layout, request.period_hints)
-    mosaic = Mosaic(staged, values, stderr, survey, settled, request.wanted, request.period_hints)
-    summaries = solve_tiles(mosaic, layout, workers, progress)
+    mosaic = Mosaic(
+        staged=staged,
+        values=values,
+        stderr=stderr,
+        survey=survey,
+        solved_shape=solved_shape(layout, options),
+        options=tile_options(options, staged, survey, layout, hints),
+        wanted=request.wanted,
+        period_hints=hints,
+    )
+    summaries = solve_tiles(
+        mosaic, layout, workers, lambda done: progress(1 - (1 - _STAGING_SHARE) * (1 - done))
+    )
     staged.close()
     progress(1.0)
-    return RecoveredVariable.counted(
-        values,
-        stderr,
-        merge_summaries(options.method, summaries),
-        steps,
-        survey.missing,
-        len(layout),
+    summary = merge_summaries(options.method, summaries)
+    steps = source.shape[0]
+    return RecoveredVariable.counted(values, stderr, summary, steps, survey.missing, len(layout))
+
+
+def _scratch_arrays(
+    request: Request, horizon: int, files: ExitStack
+) -> tuple[ScratchArray, ScratchArray, ScratchArray | None]:
+    """Room for the source, the result and its errors. What staging will not write is NaN."""
+    source = request.source
+    steps, *space = source.shape
+    shapes = [source.shape] + [(steps + horizon, *space)] * (1 + request.options.uncertainty)
+    size = sum(map(math.prod, shapes)) * source.dtype.itemsize
+    folder = scratch_folder(request.scratch_dir, size)
+    staged, values, *errors = (
+        files.enter_context(closing(ScratchArray(shape, source.dtype, folder))) for shape in shapes
     )
+    values.blank(steps)
+    for stderr in errors:
+        stderr.blank(0)
+    return staged, values, next(iter(errors), None)
+
+
+def _staging_slabs(request: Request, progress: Progress) -> Iterator[Region]:
+    """No tile is in memory yet, so a slab may grow to a whole chunk if the budget allows it."""
+    shape, options = request.source.shape, request.options
+    chunks = getattr(request.source, "chunks", None)
+    most = spare_bytes(shape, options) // _STAGING_BYTES_PER_CELL
+    cells = min(max(slab_bytes(options.max_memory) // 8, math.prod(chunks or ())), most)
+    done = 0
+    for region in slabs(shape, max(cells, 1), chunks):
+        yield region
+        done += math.prod(extent(region))
+        progress(_STAGING_SHARE * done / math.prod(shape))

@@ -1,0 +1,88 @@
+import re
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from tidt_cli.errors import UsageError
+from tidt_cli.options import Options
+from tidt_cli.tiling.budget import MIB, PROGRAM_BYTES
+from tidt_cli.tiling.layout import Cut, Layout, blend, fast_length
+from tidt_cli.tiling.plan import plan_tiles, tile_bytes
+
+quick = settings(derandomize=True, database=None, deadline=None, max_examples=60)
+
+
+@quick
+@given(st.integers(2, 3000), st.sampled_from([0, 12, 128]))
+def test_the_tapers_of_every_cut_sum_to_one(size, overlap):
+    cut = Cut(size, size)
+    while cut.side > max(size // 40, 1):
+        cut = cut.finer(overlap)
+        total = np.zeros(size)
+        for span in cut.spans():
+            total[span.start : span.stop] += span.weights()[0]
+            assert span.start == 0 or span.rise >= min(cut.side // 5, overlap)
+        np.testing.assert_allclose(total, 1)
+
+
+def test_blending_tile_by_tile_gives_the_weighted_mean():
+    layout = Layout((Cut(20, 12, 2), Cut(25, 11, 3), Cut(14, 9, 2)))
+    random = np.random.default_rng(0)
+    blended, expected = np.full((20, 25, 14), np.nan), np.zeros((20, 25, 14))
+    for tile in layout:
+        values = random.random(layout.tile_shape)
+        tapers = (span.weights()[0] for span in tile.spans)
+        expected[tile.region] += np.einsum("i,j,k->ijk", *tapers) * values
+        blended[tile.region] = blend(blended[tile.region], values, tile.share())
+    np.testing.assert_allclose(blended, expected)
+
+
+def test_two_tiles_that_disagree_leave_no_step():
+    blended = np.full(52, np.nan)
+    for level, tile in enumerate(Layout((Cut(52, 32, 2),))):
+        blended[tile.region] = blend(blended[tile.region], np.full(32, float(level)), tile.share())
+    assert (blended[0], blended[-1]) == (0, 1)
+    assert np.diff(blended).max() < np.pi / 2 / 12  # the steepest slope of sin² over 12 cells
+
+
+def test_fast_lengths():
+    assert [fast_length(n) for n in (1, 11, 13, 61, 101, 512)] == [1, 12, 14, 63, 105, 512]
+
+
+@pytest.mark.parametrize("method", ["auto", "tidt", "linear"])
+@pytest.mark.parametrize(
+    "shape", [(10_000, 720, 1440), (50_000_000,), (400, 50, 180, 360), (100_000, 3000)]
+)
+def test_two_tiles_fit_the_budget(shape, method):
+    options = Options(method=method, max_memory=700 * MIB)
+    layout = plan_tiles(shape, options)
+    assert 2 * tile_bytes(layout, options) <= 700 * MIB - PROGRAM_BYTES
+    assert layout == plan_tiles(shape, Options(method=method, max_memory=700 * MIB, jobs=64))
+
+
+def test_space_is_cut_before_time():
+    layout = plan_tiles((365, 720, 1440), Options(max_memory=700 * MIB))
+    assert layout.tile_shape[0] == 365
+
+
+def test_a_cut_in_time_keeps_several_windows_and_periods():
+    options = Options(k=100, period=(365.25,), max_memory=400 * MIB)
+    assert 4 * 365.25 <= plan_tiles((100_000, 40, 40), options).tile_shape[0] < 100_000
+
+
+def test_a_huge_budget_still_gives_tiles_for_many_cores():
+    assert len(plan_tiles((1000, 720, 1440), Options(max_memory=2**50))) > 256
+
+
+def test_a_refusal_names_the_least_budget_that_works():
+    def plan(megabytes):
+        return plan_tiles((5000, 300, 300), Options(k=200, max_memory=megabytes * MIB))
+
+    with pytest.raises(UsageError, match="too small") as refusal:
+        plan(20)
+    needed = int(re.search(r"--max-memory (\d+)M", str(refusal.value))[1])
+    assert len(plan(needed)) > 1
+    with pytest.raises(UsageError):
+        plan(needed - 1)
