@@ -23,21 +23,24 @@ def complete(
     tolerance: float = DEFAULT_TOLERANCE,
     progress: Progress | None = None,
 ) -> Solution:
-    """Solve `model` for `values` (time first, NaN for a gap), in their shape and type.
+    """Solve `model` for `values` (floats, time first, not finite at a gap), in their type.
 
     `tolerance` is how far above its minimum the spectral solver may leave the objective, as a
     share of it; 0.05 gives a rough solve in two or three iterations. The other two solvers keep
     the paper's own rule. The result does not depend on `jobs`.
     """
     effort = Effort(jobs, tolerance, progress or Effort.progress)
+    seen = np.isfinite(values)
+    if np.isinf(values).any():
+        values = np.where(seen, values, np.nan)
     padded = pad(values, model.window, model.pad)
     _check(padded, model)
-    seen = ~np.isnan(values)
     if model.lam is None and seen.all():
         return Solution(values.copy(), 0, True)
     with single_threaded_blas():
         solution = _solve(padded, model, effort)
-    estimate = solution.values[: len(values)].astype(values.dtype)
+    largest = np.finfo(values.dtype).max
+    estimate = np.clip(solution.values[: len(values)], -largest, largest, out=np.empty_like(values))
     if model.lam is None:
         np.copyto(estimate, values, where=seen)
     effort.progress(1.0)
@@ -63,10 +66,22 @@ def fit_transform(
 
 def _solve(values: np.ndarray, model: Model, effort: Effort) -> Solution:
     transform, start = fit_transform(values, model, effort.jobs)
-    if model.solver == "spectral":
-        return solve_spectral(values, model, transform, effort, start)
-    solve = solve_admm if model.solver == "admm" else solve_published
-    return solve(values, model, transform, effort)
+    if model.solver == "published":
+        return solve_published(values, model, transform, effort)
+    if model.lam and _minimiser_is_zero(values, model.lam, transform):
+        return Solution(np.zeros_like(values), 0, True)
+    if model.solver == "admm":
+        return solve_admm(values, model, transform, effort)
+    return solve_spectral(values, model, transform, effort, start)
+
+
+def _minimiser_is_zero(values: np.ndarray, lam: float, transform: Transform) -> bool:
+    """A sufficient test: the pull λ P(Y) of the data is within the norm's subgradients at zero.
+
+    Iterations would only chase rounding errors there.
+    """
+    size = np.hypot.reduce(values[~np.isnan(values)], dtype=np.float64, initial=0)
+    return lam * float(size) <= transform.norm_scale
 
 
 def _check(values: np.ndarray, model: Model) -> None:

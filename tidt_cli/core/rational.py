@@ -18,13 +18,15 @@ class Fractions:
 
 
 def inverse_root(low: np.ndarray, high: np.ndarray, density: float) -> Fractions:
-    """The fractions for each interval [low, high], where high ≥ 16 · low.
+    """The fractions for each interval [low, high].
 
     Zolotarev's best approximation has poles and zeros that alternate at −low · sc²(jK/(2J + 1)).
     On wide intervals sc is sinh up to the middle and K is log(4 √(high/low)); the upper half
-    mirrors the lower. With J = density · K terms the relative error is 4 exp(−π² density) at most.
+    mirrors the lower. With J = density · K terms the relative error is about 4 exp(−π² density).
     Below `low` the approximation levels off, as 1/√(x + ε²) does.
     """
+    # Taking sinh for sc adds an error of √(low/high) / 4, so narrow intervals are widened.
+    high = np.maximum(high, low * max(16, (np.exp(np.pi**2 * density) / 16) ** 2))
     span = np.log(4 * np.sqrt(high / low))
     counts = np.maximum(np.ceil(density * span - 0.5), 1)
     index = np.arange(1, 2 * counts.max() + 1)[:, None]

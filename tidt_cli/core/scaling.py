@@ -32,8 +32,9 @@ class Scaled:
 
     def restore(self, anomalies: np.ndarray) -> np.ndarray:
         """The values, in double precision, that have these anomalies."""
-        values = np.multiply(anomalies, self.unit, dtype=np.float64)
-        values += self.means
+        with np.errstate(over="ignore"):  # the caller clips to the range of the data's type
+            values = np.multiply(anomalies, self.unit, dtype=np.float64)
+            values += self.means
         return values
 
 

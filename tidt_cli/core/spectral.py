@@ -87,9 +87,7 @@ class _Problem:
         )
         null_share = smoothing * float(weights.mean())
         decrease = self._refit(estimate, spectrum, weights) if slack else 0.0
-        # The floor serves a tensor that is constant in time, whose objective is all levels.
-        floor = 1e-6 * self._count * self.white_size / (1 + slack)
-        objective = max(float(system.energy(spectrum, weights)[1:].sum()), floor)
+        objective = self._yardstick(system.energy(spectrum, weights))
         residual = system.residual(spectrum, weights)
         del spectrum
         change, lowered = system.descend(residual, weights)
@@ -104,6 +102,11 @@ class _Problem:
         if self.scaled.slack:
             anomalies -= self.system.tensor(estimate.misfit)
         return self.scaled.restore(anomalies)
+
+    def _yardstick(self, energy: np.ndarray) -> float:
+        """The objective less its levels, or a floor for a tensor that is constant in time."""
+        rounding = 1e-6 * self._count * self.white_size / (1 + self.scaled.slack)
+        return max(float(energy[1:].sum()), 1e-2 * float(energy[0]), rounding)
 
     def _refit(self, estimate: _Estimate, spectrum: np.ndarray, weights: np.ndarray) -> float:
         """Take the best X for the present Z, turn w into w', and return the decrease."""

@@ -29,7 +29,7 @@ def norm_weights(
     lags = frequencies.inverse(power.astype(np.float64))[:window] * (root / window)
     trace = window * lags[0].real
     low = np.maximum(smoothing**2, trace / _WORST_CONDITION)
-    fractions = inverse_root(low, np.maximum(trace, 16 * low), density)
+    fractions = inverse_root(low, trace, density)
 
     terms, faces = np.nonzero(fractions.residues)
     shifted = lags.take(faces, axis=1)

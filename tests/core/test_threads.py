@@ -1,0 +1,59 @@
+import math
+import threading
+
+import numpy as np
+import pytest
+from threadpoolctl import threadpool_info, threadpool_limits
+
+from tidt_cli.core.threads import batches, cpu_quota, map_threads, single_threaded_blas
+
+
+@pytest.mark.parametrize(
+    ("files", "cores"),
+    [
+        ({}, math.inf),
+        ({"cpu.max": "max 100000\n"}, math.inf),
+        ({"cpu.max": "150000 100000\n"}, 1.5),
+        ({"cpu/cpu.cfs_quota_us": "-1\n", "cpu/cpu.cfs_period_us": "100000\n"}, math.inf),
+        ({"cpu/cpu.cfs_quota_us": "200000\n", "cpu/cpu.cfs_period_us": "100000\n"}, 2),
+    ],
+)
+def test_the_quota_of_a_container_is_read(files, cores, tmp_path):
+    (tmp_path / "cpu").mkdir()
+    for name, text in files.items():
+        (tmp_path / name).write_text(text)
+    assert cpu_quota(tmp_path) == cores
+
+
+@pytest.mark.parametrize(
+    ("count", "most", "sizes"), [(0, 3, []), (10, 4, [3, 3, 4]), (2, 0, [1, 1]), (3, 9, [3])]
+)
+def test_batches_are_even_and_cover_everything(count, most, sizes):
+    runs = [np.arange(count)[run] for run in batches(count, most)]
+    assert [len(run) for run in runs] == sizes
+    assert [item for run in runs for item in run] == list(range(count))
+
+
+def test_work_runs_at_once_and_answers_in_order():
+    together = threading.Barrier(2, timeout=30)
+
+    def square(number):
+        together.wait()
+        return number**2
+
+    assert map_threads(square, range(6), jobs=2) == [0, 1, 4, 9, 16, 25]
+
+
+def test_blas_stays_on_one_thread_until_the_last_solve_ends():
+    def threads():
+        return {pool["num_threads"] for pool in threadpool_info() if pool["user_api"] == "blas"}
+
+    if not threads():
+        pytest.skip("this BLAS has no thread control")
+    with threadpool_limits(2, "blas"):
+        first, second = single_threaded_blas(), single_threaded_blas()
+        first.__enter__()
+        with second:
+            first.__exit__(None, None, None)
+            assert threads() == {1}
+        assert threads() == {2}
