@@ -1,0 +1,117 @@
+"""`diagnose`: whether data can be recovered, how well, and what the paper's theory says of it."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from tidt_cli.api.diagnosis_part import choose_part, take_census
+from tidt_cli.api.variable import Bounds, fill_variable
+from tidt_cli.errors import UsageError
+from tidt_cli.options import Options
+from tidt_cli.recovery.periods import find_periods
+from tidt_cli.recovery.result import Holdout
+from tidt_cli.recovery.window import default_window
+from tidt_cli.theory.findings import Findings, examine
+from tidt_cli.theory.settings import RANK_TOLERANCE
+from tidt_cli.tiling.budget import slab_bytes
+from tidt_cli.tiling.regions import Readable, Region, whole
+
+_CENSUS_BYTES = 16  # per cell of a slab
+_RECOVERY_SHARE = 0.8  # of the progress bar
+
+
+@dataclass(frozen=True)
+class Diagnosis:
+    """`values` are the examined cells, filled by the default method; `missing` marks their gaps.
+
+    `part` is the region that was examined, time first, or None for the whole. `holdout` is the
+    measured error. The properties are the report's main keys, and `findings` has the rest.
+    """
+
+    values: Any
+    missing: np.ndarray
+    part: Region | None
+    holdout: Holdout | None
+    findings: Findings
+
+    @property
+    def guaranteed(self) -> bool:
+        return self.findings.guaranteed
+
+    @property
+    def min_sampling_rate(self) -> float:
+        return self.findings.gaps.min_sampling_rate
+
+    @property
+    def required_sampling_rate(self) -> float:
+        return self.findings.structure.required_sampling_rate
+
+    @property
+    def horizon_bound(self) -> float:
+        return self.findings.structure.horizon_bound
+
+    @property
+    def k(self) -> int:
+        return self.findings.structure.window
+
+    @property
+    def rank(self) -> int:
+        return self.findings.structure.rank
+
+    @property
+    def multi_rank_sum(self) -> int:
+        return self.findings.structure.multi_rank_sum
+
+    @property
+    def incoherence(self) -> float:
+        return self.findings.structure.incoherence
+
+    @property
+    def smoothness(self) -> float:
+        return self.findings.smoothness.change
+
+    @property
+    def periods(self) -> tuple[float, ...]:
+        return self.findings.periods
+
+
+def diagnose_variable(
+    source: Readable,
+    options: Options,
+    *,
+    horizon: int = 0,
+    tolerance: float = RANK_TOLERANCE,
+    period_hints: tuple[float, ...] = (),
+    valid_range: Bounds = (None, None),
+    progress: Callable[[float], None] | None = None,
+    prefix: str = "",
+) -> Diagnosis:
+    """Count the gaps of `source` (time first), then recover and examine as much of it as fits."""
+    if options.max_gap is not None:
+        raise UsageError(
+            "max_gap has no effect on a diagnosis, which is of all gaps. Leave it out."
+        )
+    census = take_census(source, slab_bytes(options.max_memory) // _CENSUS_BYTES)
+    region = choose_part(source, census, options, horizon)
+    values = source[region]
+    with fill_variable(
+        values,
+        options,
+        horizon=horizon,
+        period_hints=period_hints,
+        valid_range=valid_range,
+        progress=progress and (lambda fraction: progress(_RECOVERY_SHARE * fraction)),
+        prefix=prefix,
+    ) as recovered:
+        estimate, summary = recovered.values[whole(recovered.values.shape)], recovered.summary
+    periods = options.period or summary.periods or find_periods(values, period_hints)
+    window = options.k or summary.k or default_window(len(estimate), periods)
+    study = partial(examine, values, estimate, census.gaps, periods=periods, tolerance=tolerance)
+    findings = study(window=window)
+    if not options.k and (wider := findings.asked.promising_window):
+        findings = max(findings, study(window=wider), key=lambda each: each.guaranteed)
+    part = None if region == whole(source.shape) else region
+    return Diagnosis(estimate[: len(values)], np.isnan(values), part, summary.holdout, findings)

@@ -1,0 +1,59 @@
+"""`tidt diagnose`."""
+
+from typing import Annotated
+
+from tidt_cli.api.settings import check_horizon
+from tidt_cli.cli.arguments import READING, Arguments, option, takes
+from tidt_cli.cli.command import examples
+from tidt_cli.cli.console import open_console, say
+from tidt_cli.formats.settings import ReadOptions
+from tidt_cli.pipeline.job import Job
+from tidt_cli.theory.settings import RANK_TOLERANCE, check_tolerance
+
+EXAMPLES = examples(
+    "tidt diagnose data.nc",
+    "tidt diagnose data.nc --horizon 8 --plot diagnosis.png",
+    "tidt diagnose load.csv --k 48 --tolerance 0.01 --report - --quiet",
+)
+
+
+@takes(*READING, "report", "plot", "quiet", "k", "period", "seed", "jobs", "max_memory")
+def diagnose(
+    arguments: Arguments,
+    horizon: Annotated[
+        int | None, option("--horizon", "Judge a forecast of this many steps.", "H")
+    ] = None,
+    tolerance: Annotated[
+        float,
+        option(
+            "--tolerance",
+            "Singular values above this share of the largest count as rank. Default: 1e-6.",
+            "X",
+        ),
+    ] = RANK_TOLERANCE,
+) -> None:
+    """Tell whether a file can be recovered, and how well.
+
+    Describes the gaps and the structure, measures the error on a holdout, checks the paper's
+    guarantees and recommends a command. Of a large file it counts all gaps and examines a part.
+    """
+    if horizon is not None:
+        check_horizon(horizon)
+    check_tolerance(tolerance)
+    job = arguments.pick(
+        Job, options=arguments.options(), reading=arguments.pick(ReadOptions), horizon=horizon or 0
+    )
+    with open_console(arguments.quiet) as console:
+        # These bring in NumPy, which help and usage errors do without.
+        from tidt_cli.pipeline.diagnose import diagnose_files
+        from tidt_cli.pipeline.files import write_file
+        from tidt_cli.report.diagnosis import diagnosis_json
+        from tidt_cli.report.diagnosis_summary import detail_sections, verdict_sections
+
+        with console.progress("Examining") as progress:
+            outcome = diagnose_files(job, tolerance, progress)
+        if job.report is not None:
+            write_file(job.report, diagnosis_json(outcome, console.warnings))
+        console.show([*verdict_sections(outcome), *detail_sections(outcome)])
+        if outcome.command and not console.quiet:
+            say("Recommended", outcome.command, colour="green")  # unwrapped, so it can be pasted

@@ -1,0 +1,114 @@
+"""What a run of `diagnose` found, and its JSON report."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+from tidt_cli.recovery.result import Holdout
+from tidt_cli.report.diagnosis_verdict import verdict
+from tidt_cli.report.outcome import holdout_entry
+from tidt_cli.report.strict_json import report_text
+from tidt_cli.theory.findings import Findings, RankBound
+from tidt_cli.theory.guarantees import Guarantee
+
+
+@dataclass(frozen=True)
+class VariableDiagnosis:
+    """`part` is the region that was examined, time first; None where that is the whole."""
+
+    name: str
+    units: str | None
+    findings: Findings
+    holdout: Holdout | None
+    part: tuple[slice, ...] | None
+
+    @property
+    def verdict(self) -> str:
+        return verdict(self.findings, self.holdout, self.units)
+
+
+@dataclass(frozen=True)
+class DiagnosisOutcome:
+    """`command` is the one to run next; None if there is nothing to do."""
+
+    inputs: Sequence[str]
+    horizon: int
+    seconds: float
+    variables: Sequence[VariableDiagnosis]
+    skipped: dict[str, str]
+    command: str | None
+
+
+def diagnosis_json(outcome: DiagnosisOutcome, warnings: Sequence[str]) -> str:
+    inputs = outcome.inputs
+    return report_text(
+        "diagnose",
+        input=inputs[0] if len(inputs) == 1 else list(inputs),
+        output=None,
+        **({"horizon": outcome.horizon} if outcome.horizon else {}),
+        seconds=round(outcome.seconds, 3),
+        recommended_command=outcome.command,
+        variables={variable.name: _variable_entry(variable) for variable in outcome.variables},
+        skipped=outcome.skipped,
+        warnings=list(warnings),
+    )
+
+
+def _variable_entry(variable: VariableDiagnosis) -> dict[str, Any]:
+    findings = variable.findings
+    gaps, structure, forecasting = findings.gaps, findings.structure, findings.forecasting
+    return {
+        "verdict": variable.verdict,
+        "guaranteed": findings.guaranteed,
+        "holdout": holdout_entry(variable.holdout),
+        "shape": gaps.shape,
+        "units": variable.units or None,
+        "part": variable.part and [[cut.start, cut.stop] for cut in variable.part],
+        "missing": gaps.cells + gaps.land * gaps.shape[0],
+        "gaps": gaps.cells,
+        "longest_gap": gaps.longest,
+        "missing_steps": gaps.missing_steps,
+        "series_never_observed": gaps.land,
+        "pattern": findings.pattern,
+        "sampling_rate": gaps.sampling_rate,
+        "min_sampling_rate": gaps.min_sampling_rate,
+        "estimated": bool(gaps.cells),
+        "k": structure.window,
+        "rank_tolerance": structure.tolerance,
+        "rank": structure.rank,
+        "multi_rank_sum": structure.multi_rank_sum,
+        "faces_by_rank": {rank: n for rank, n in enumerate(structure.faces_by_rank) if n},
+        "incoherence": structure.incoherence,
+        "required_sampling_rate": structure.required_sampling_rate,
+        "horizon_bound": structure.horizon_bound,
+        "periods": [int(period) if period % 1 == 0 else period for period in findings.periods],
+        "smoothness": findings.smoothness.change,
+        "periodicity": {each.lag: each.change for each in findings.periodicity},
+        "spread": findings.spread,
+        "singular_values": structure.singular_values,
+        "filling": _guarantee_entry(findings.filling),
+        "forecasting": forecasting and _guarantee_entry(forecasting),
+        "rank_bounds": [
+            _bound_entry(each) for each in (findings.smoothness, *findings.periodicity)
+        ],
+    }
+
+
+def _guarantee_entry(guarantee: Guarantee) -> dict[str, Any]:
+    structure = guarantee.structure
+    return {
+        "guaranteed": guarantee.holds,
+        "obstacle": guarantee.obstacle and guarantee.obstacle.name.lower(),
+        "steps": structure.steps,
+        "most_missing_steps": guarantee.most_missing,
+        "horizon_bound": structure.horizon_bound,
+        "rank": structure.rank,
+        "multi_rank_sum": structure.multi_rank_sum,
+        "incoherence": structure.incoherence,
+        "noise_factor": guarantee.noise_factor,
+        "random_sampling_probability": guarantee.probability,
+    }
+
+
+def _bound_entry(bound: RankBound) -> dict[str, Any]:
+    return {"lag": bound.lag, "rank": bound.rank, "bound": bound.bound, "error": bound.error}

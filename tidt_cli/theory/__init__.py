@@ -1,0 +1,1 @@
+"""The paper's guarantees, and its phase-transition experiment."""
