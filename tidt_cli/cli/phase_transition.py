@@ -1,7 +1,7 @@
 """`tidt phase-transition`."""
 
 from pathlib import Path
-from typing import Annotated, Literal
+from typing import Annotated
 
 from tidt_cli.cli.arguments import Arguments, option, takes
 from tidt_cli.cli.command import examples
@@ -20,11 +20,12 @@ EXAMPLES = examples(
 def phase_transition(
     arguments: Arguments,
     pattern: Annotated[
-        list[Literal["1", "2", "3", "random", "all"]] | None,
+        list[str] | None,
         option(
             "--pattern",
             "A gap shared by all series (1), a gap of its own in each (2), gaps shared by blocks "
             "of series (3), or scattered cells; repeatable. Default: all.",
+            "1|2|3|random|all",
         ),
     ] = None,
     trials: Annotated[
@@ -46,9 +47,8 @@ def phase_transition(
     trials that come back with an RMSE below 0.01.
     """
     options = arguments.options()
-    patterns = tuple(each for each in PATTERNS if {each, "all"} & set(pattern or ["all"]))
     window = size if window is None else window
-    experiment = Experiment(patterns, size, window, trials, options.seed)
+    experiment = Experiment(_patterns(pattern or ["all"]), size, window, trials, options.seed)
 
     from tidt_cli.core.threads import usable_cores
     from tidt_cli.pipeline.files import check_extras, write_file
@@ -65,6 +65,15 @@ def phase_transition(
             picture = draw_phase(diagram, required_rates(experiment), arguments.plot)
             write_file(arguments.plot, picture)
         console.show(phase_sections(diagram))
+
+
+def _patterns(typed: list[str]) -> tuple[str, ...]:
+    names = {each.lower() for each in typed}
+    if unknown := names - {*PATTERNS, "all"}:
+        raise UsageError(
+            f"--pattern cannot be '{min(unknown)}'. Give one of {', '.join(PATTERNS)} or all."
+        )
+    return tuple(each for each in PATTERNS if names & {each, "all"})
 
 
 def _check_table(output: str) -> None:
