@@ -73,3 +73,13 @@ def sample(tmp_path):
         return Path(shutil.copy(SAMPLES / name, tmp_path / (to or name)))
 
     return copy
+
+
+@pytest.fixture(scope="session")
+def scheduler():
+    """The scheduler of a Dask cluster of one thread, inside this process."""
+    from distributed import LocalCluster
+
+    settings = {"protocol": "tcp", "host": "127.0.0.1", "dashboard_address": None}
+    with LocalCluster(n_workers=1, threads_per_worker=1, processes=False, **settings) as cluster:
+        yield cluster.scheduler

@@ -18,16 +18,26 @@ def make_options(keywords: dict[str, Any]) -> Options:
         raise UsageError(f"There is no option '{min(unknown)}'. Choose from: {', '.join(known)}.")
     given = {name: value for name, value in keywords.items() if value is not None}
     if "period" in given:
-        given["period"] = as_numbers(given["period"])
+        given["period"] = as_numbers("period", given["period"])
     if isinstance(given.get("max_memory"), str):
         given["max_memory"] = parse_size(given["max_memory"])
     return Options(**given)
 
 
-def as_numbers(value: float | Iterable[float]) -> tuple[float, ...]:
+def as_numbers(name: str, value: float | Iterable[float]) -> tuple[float, ...]:
     """A repeatable option, given once or as a list."""
     repeated = isinstance(value, Iterable) and not isinstance(value, str)
-    return tuple(map(float, value if repeated else [value]))  # type: ignore[arg-type,list-item]
+    try:
+        return tuple(map(float, value if repeated else [value]))  # type: ignore[arg-type,list-item]
+    except (TypeError, ValueError):
+        raise UsageError(f"{name} cannot be {value!r}. Give a number, or several.") from None
+
+
+def check_horizon(horizon: int, least: int = 1) -> None:
+    if not (hasattr(horizon, "__index__") and horizon >= least):
+        raise UsageError(
+            f"--horizon is {horizon}. Give the number of steps to forecast, {least} or more."
+        )
 
 
 def parse_size(text: str) -> int:

@@ -6,7 +6,7 @@ from typing import Annotated
 import typer
 
 from tidt_cli import __version__
-from tidt_cli.cli import forecast, impute
+from tidt_cli.cli import diagnose, forecast, impute, phase_transition
 from tidt_cli.cli.command import Command, Group, examples
 from tidt_cli.cli.failures import explain
 
@@ -23,6 +23,8 @@ app = typer.Typer(
 )
 app.command(cls=Command, epilog=impute.EXAMPLES)(impute.impute)
 app.command(cls=Command, epilog=forecast.EXAMPLES)(forecast.forecast)
+app.command(cls=Command, epilog=diagnose.EXAMPLES)(diagnose.diagnose)
+app.command(cls=Command, epilog=phase_transition.EXAMPLES)(phase_transition.phase_transition)
 
 
 @app.callback(invoke_without_command=True)

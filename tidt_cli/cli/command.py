@@ -1,5 +1,6 @@
 """What every command shares: grouped help that ends in examples, and the catching of failures."""
 
+import shlex
 from typing import Any
 
 import typer
@@ -23,6 +24,11 @@ class Group(TyperGroup):
         convert_directly(self, ctx)
         return super().parse_args(ctx, args)
 
+    def resolve_command(self, ctx: Any, args: list[str]) -> Any:
+        if args[0] not in self.commands and "." in args[0] and not ctx.resilient_parsing:
+            ctx.fail(f"A command comes before the file, as in: tidt impute {shlex.join(args)}")
+        return super().resolve_command(ctx, args)
+
     def format_epilog(self, ctx: Any, formatter: Any) -> None:
         _write_examples(self.epilog, formatter)
 
@@ -32,7 +38,11 @@ class Command(TyperCommand):
 
     def parse_args(self, ctx: Any, args: list[str]) -> list[str]:
         convert_directly(self, ctx)
-        return super().parse_args(ctx, args)
+        try:
+            return super().parse_args(ctx, args)
+        except typer.TyperException as failure:
+            _name_other_command(failure, ctx)
+            raise
 
     def invoke(self, ctx: Any) -> None:
         """Catch failures here, before Typer gives some of them a meaning of its own."""
@@ -53,6 +63,15 @@ class Command(TyperCommand):
 
     def format_epilog(self, ctx: Any, formatter: Any) -> None:
         _write_examples(self.epilog, formatter)
+
+
+def _name_other_command(failure: Exception, ctx: Any) -> None:
+    """An unknown option may be a right one, given to the wrong command."""
+    flag = getattr(failure, "option_name", None)
+    commands = ctx.find_root().command.commands
+    owners = [name for name in commands if any(flag in each.opts for each in commands[name].params)]
+    if owners and ctx.info_name not in owners:
+        ctx.fail(f"{flag} is not for this command. Leave it out, or use: tidt {owners[0]}")
 
 
 def _write_examples(epilog: str | None, formatter: Any) -> None:

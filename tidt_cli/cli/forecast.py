@@ -2,10 +2,10 @@
 
 from typing import Annotated
 
+from tidt_cli.api.settings import check_horizon
 from tidt_cli.cli.arguments import EVERY, Arguments, option, takes
 from tidt_cli.cli.command import examples
 from tidt_cli.cli.fill import fill
-from tidt_cli.errors import UsageError
 
 EXAMPLES = examples(
     "tidt forecast data.nc --horizon 8",
@@ -27,12 +27,5 @@ def forecast(
     The history may have gaps. The new steps are written to data.forecast.nc beside data.nc, or to
     standard output if the input came through a pipe.
     """
-    if horizon < 1:
-        raise UsageError(
-            f"--horizon is {horizon}. Give the number of steps to forecast, 1 or more."
-        )
-    if arguments.in_place and not with_history:
-        raise UsageError(
-            "--in-place would replace the history with the new steps alone. Add --with-history."
-        )
+    check_horizon(horizon)
     fill(arguments, horizon, with_history)

@@ -7,7 +7,7 @@ from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 
-from tidt_cli.errors import UsageError
+from tidt_cli.errors import DataError, UsageError
 from tidt_cli.formats.atomic import atomic_file, check_writable
 from tidt_cli.formats.record import Record, open_record
 from tidt_cli.formats.settings import ReadOptions
@@ -20,6 +20,10 @@ def open_inputs(inputs: Sequence[str] | None, options: ReadOptions) -> Iterator[
     paths = list(inputs or ["-"])
     if paths == ["-"] and not _stdin_brings_data():
         raise UsageError("There is no input. Name a file, or pipe one in.")
+    if len(paths) == 2 and Path(paths[0]).exists() and not Path(paths[1]).exists():
+        raise DataError(
+            f"{paths[1]} does not exist. Check the name, or if it is the output, put -o before it."
+        )
     with open_record(paths, options) as record:
         yield record
 
@@ -57,6 +61,14 @@ def check_extras(
                 raise UsageError(f"{flag} {path} would replace a file of this run. Rename it.")
             check_writable(Path(path))
         used.add(_identity(path))
+
+
+def refuse_replacing(read: Iterable[str], written: Iterable[Path]) -> None:
+    """--truth and --mask are inputs too."""
+    outputs = {_identity(path) for path in written}
+    for path in read:
+        if _identity(path) in outputs:
+            raise UsageError(f"The output would replace {path}, which is read. Give another -o.")
 
 
 def _identity(path: str | Path) -> str:

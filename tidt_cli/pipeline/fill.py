@@ -1,36 +1,32 @@
 """`impute` and `forecast`: check everything, recover each variable, write, and tell."""
 
-import math
 import time
 import warnings
-from collections.abc import Callable, Iterator
 from contextlib import ExitStack
 from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 from tidt_cli.api.variable import fill_variable
-from tidt_cli.errors import DataError, TidtWarning
+from tidt_cli.errors import TidtWarning
 from tidt_cli.formats.companions import read_mask, read_truth
 from tidt_cli.formats.destination import plan_output
 from tidt_cli.formats.filled import Filled
 from tidt_cli.formats.record import Record
 from tidt_cli.formats.settings import WriteOptions
 from tidt_cli.formats.variable import Variable
-from tidt_cli.pipeline.files import check_extras, open_inputs, write_file
+from tidt_cli.pipeline.files import check_extras, open_inputs, refuse_replacing, write_file
 from tidt_cli.pipeline.job import Job
 from tidt_cli.pipeline.truth import score_future, score_gaps
+from tidt_cli.pipeline.variables import Progress, each_variable, plotted
 from tidt_cli.report.outcome import Outcome, TruthScore, VariableOutcome
 from tidt_cli.tiling.budget import slab_bytes
+from tidt_cli.tiling.plan import plan_tiles
 from tidt_cli.tiling.regions import Readable
 from tidt_cli.tiling.result import RecoveredVariable
 
 if TYPE_CHECKING:
     from tidt_cli.report.excerpt import Excerpt
-
-Progress = Callable[[float], None]
-
-_PLOTTED_VARIABLES = 6
 
 
 def fill_files(job: Job, progress: Progress | None = None) -> Outcome:
@@ -39,20 +35,19 @@ def fill_files(job: Job, progress: Progress | None = None) -> Outcome:
     with open_inputs(job.inputs, job.reading) as record, ExitStack() as stack:
         destination = plan_output(record, job.output, _write_options(job))
         companions = [path for path in (job.truth, job.reading.mask) if path]
+        refuse_replacing(companions, destination.paths)
         taken = [destination.name, *destination.paths, *companions]
         check_extras(record, report=job.report, plot=job.plot, taken=taken)
         truths = _open_truths(job, record, stack)
 
-        results, failures = _recover_all(job, record, destination.scratch_dir, progress, stack)
+        results, skipped = _recover_all(job, record, destination.scratch_dir, progress, stack)
         outcomes = [
             _outcome(job, record.variables[name], result, truths.get(name))
             for name, result in results.items()
         ]
         # The input is read for the plot now, since --in-place is about to replace it.
         excerpts = _excerpts(job, record, results, truths, outcomes) if job.plot else []
-        clipped = destination.write(
-            {name: Filled(result.values, result.stderr) for name, result in results.items()}
-        )
+        clipped = destination.write({name: _filled(job, each) for name, each in results.items()})
     if job.plot:
         from tidt_cli.report.plot import draw
 
@@ -63,7 +58,7 @@ def fill_files(job: Job, progress: Progress | None = None) -> Outcome:
         horizon=job.horizon,
         seconds=time.perf_counter() - start,
         variables=[replace(each, clipped=clipped.get(each.name, 0)) for each in outcomes],
-        skipped=dict(record.skipped) | failures,
+        skipped=skipped,
     )
 
 
@@ -80,6 +75,10 @@ def _write_options(job: Job) -> WriteOptions:
         history=job.history(),
         slab_bytes=slab_bytes(job.options.max_memory),
     )
+
+
+def _filled(job: Job, result: RecoveredVariable) -> Filled:
+    return Filled(result.values, result.stderr if job.options.uncertainty else None)
 
 
 def _slab_cells(job: Job) -> int:
@@ -100,43 +99,29 @@ def _recover_all(
     job: Job, record: Record, scratch_dir: Path | None, progress: Progress | None, stack: ExitStack
 ) -> tuple[dict[str, RecoveredVariable], dict[str, str]]:
     """The results, which last as long as `stack`, and why any other variable has none."""
-    variables = record.variables
-    masks = {name: read_mask(record, each, horizon=job.horizon) for name, each in variables.items()}
-    results, failures = {}, {}
-    for variable, share in zip(variables.values(), _shares(record, progress), strict=True):
+    options, masks = job.options, {}
+    if job.plot and options.holdout:  # a plot shows the error bars even if no file does
+        options = replace(options, uncertainty=True)
+    for name, variable in record.variables.items():
+        masks[name] = read_mask(record, variable, horizon=job.horizon)
+        # A memory budget that is too small for the last variable is refused before the first.
+        plan_tiles(variable.shape, options, job.horizon, variable.time.period_hints)
+
+    def recover(variable: Variable, share: Progress | None, prefix: str) -> RecoveredVariable:
         recovery = fill_variable(
             variable,
-            job.options,
+            options,
             horizon=job.horizon,
             wanted=masks[variable.name],
             period_hints=variable.time.period_hints,
             valid_range=variable.valid_range,
             scratch_dir=scratch_dir,
             progress=share,
-            prefix=f"{variable.name}: " if len(variables) > 1 else "",
+            prefix=prefix,
         )
-        try:
-            results[variable.name] = stack.enter_context(recovery)
-        except DataError as error:
-            failures[variable.name] = str(error)
-    if not results:
-        name, reason = next(iter(failures.items()))
-        raise DataError(
-            reason if len(failures) == 1 else f"No variable can be filled. {name}: {reason}"
-        )
-    for name, reason in failures.items():
-        warnings.warn(f"{name} is not filled. {reason}", TidtWarning, stacklevel=1)
-    return results, failures
+        return stack.enter_context(recovery)
 
-
-def _shares(record: Record, progress: Progress | None) -> Iterator[Progress | None]:
-    """A callback for each variable, which moves the bar in proportion to its cells."""
-    sizes = [math.prod(variable.shape) for variable in record.variables.values()]
-
-    def share(before: int, size: int) -> Progress | None:
-        return progress and (lambda fraction: progress((before + fraction * size) / sum(sizes)))
-
-    return (share(sum(sizes[:index]), size) for index, size in enumerate(sizes))
+    return each_variable(record, recover, progress, "filled")
 
 
 def _outcome(
@@ -180,11 +165,8 @@ def _excerpts(
 ) -> list["Excerpt"]:
     from tidt_cli.pipeline.excerpts import Sources, excerpt
 
-    if len(outcomes) > _PLOTTED_VARIABLES:
-        text = f"The plot shows the first {_PLOTTED_VARIABLES} variables. Choose others with --var."
-        warnings.warn(text, TidtWarning, stacklevel=1)
     cells = _slab_cells(job)
     return [
         excerpt(Sources(record.variables[name], results[name], truths.get(name), cells), outcome)
-        for name, outcome in zip(results, outcomes[:_PLOTTED_VARIABLES], strict=False)
+        for name, outcome in zip(results, plotted(outcomes), strict=False)
     ]
