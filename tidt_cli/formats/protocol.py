@@ -15,6 +15,7 @@ from tidt_cli.formats.settings import SLAB_BYTES, ReadOptions
 
 Region = tuple[slice, ...]
 Attributes = Mapping[str, Any]
+Role = Literal["values", "flag", "stderr"]
 
 
 @dataclass(frozen=True, eq=False)
@@ -60,8 +61,11 @@ class Contents:
     arrays: Mapping[str, Array]
     attrs: Attributes = field(default_factory=dict)
     unlimited: frozenset[str] = frozenset()
+    groups: Mapping[str, Attributes] = field(default_factory=dict)  # those below the root
     variables: tuple[str, ...] | None = None
     time_dim: str | None = None
+    lone: bool = False  # the file is one array, with no room for another
+    doubt: str = ""  # why the dates, though not the steps, may be misread
     native: Any = None  # whatever the format's writer wants from its reader
     close: Callable[[], None] = lambda: None
 
@@ -95,8 +99,9 @@ class Output:
     source: Contents | None
     variables: tuple[str, ...]
     steps: Mapping[str, Steps]  # by dimension
-    role: Literal["values", "flag", "stderr"] = "values"
+    role: Role = "values"
     slab_bytes: int = SLAB_BYTES
+    bounds: tuple[float | None, float | None] = (None, None)  # not to be crossed by rounding
 
     def changed(self) -> list[Array]:
         """The arrays that cannot be copied from the source."""
@@ -113,6 +118,11 @@ class Output:
             == (new.shape, new.dtype, "_FillValue" in new.attrs)
             for old, new in pairs
         )
+
+
+def changed_attributes(new: Attributes, old: Attributes) -> dict[str, Any]:
+    """Those that cannot be copied from the source: as with arrays, they are other objects."""
+    return {name: value for name, value in new.items() if value is not old.get(name)}
 
 
 class Format(Protocol):

@@ -1,6 +1,7 @@
 """The formats, each recognised by content and imported only when a file needs it."""
 
 import importlib
+import zlib
 from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
@@ -11,6 +12,8 @@ from tidt_cli.formats.protocol import Format
 
 _HEAD_BYTES = 2**18
 _HDF5_SIGNATURE = b"\x89HDF\r\n\x1a\n"
+_CLASSIC_SIGNATURES = (b"CDF\x01", b"CDF\x02", b"CDF\x05")
+_NPY_SIGNATURE = b"\x93NUMPY"
 _FOREIGN = {
     b"GRIB": "a GRIB file. Convert it first, for example with: cdo -f nc copy",
     b"PK\x03\x04": "a zip archive (.zip, .npz or .xlsx). Unpack it, or save the sheet as CSV",
@@ -35,12 +38,12 @@ class FileType:
         return cast(Format, importlib.import_module(f"tidt_cli.formats.{self.module}"))
 
 
-def _is_zarr(path: Path, head: bytes) -> bool:
+def is_zarr(path: Path, head: bytes = b"") -> bool:
     return any((path / name).is_file() for name in ("zarr.json", ".zgroup", ".zarray"))
 
 
 def _is_npy(path: Path, head: bytes) -> bool:
-    return head.startswith(b"\x93NUMPY")
+    return head.startswith(_NPY_SIGNATURE)
 
 
 def _is_hdf5(path: Path, head: bytes) -> bool:
@@ -49,13 +52,13 @@ def _is_hdf5(path: Path, head: bytes) -> bool:
 
 
 def _is_netcdf(path: Path, head: bytes) -> bool:
-    if head[:4] in (b"CDF\x01", b"CDF\x02", b"CDF\x05"):
+    if head.startswith(_CLASSIC_SIGNATURES):
         return True
     if not _is_hdf5(path, head):
         return False
     if b"_NCProperties" in head:
         return True
-    from tidt_cli.formats.hdf5 import written_by_netcdf
+    from tidt_cli.formats.hdf5.reader import written_by_netcdf
 
     return written_by_netcdf(path)
 
@@ -66,7 +69,7 @@ def _is_text(path: Path, head: bytes) -> bool:
 
 
 FORMATS = (
-    FileType("Zarr", "zarr", (".zarr",), "tree", _is_zarr, is_folder=True),
+    FileType("Zarr", "zarr", (".zarr",), "tree", is_zarr, is_folder=True),
     FileType("NPY", "npy", (".npy",), "array", _is_npy),
     FileType("NetCDF", "netcdf", (".nc", ".nc4", ".nc3", ".cdf", ".netcdf"), "tree", _is_netcdf),
     FileType("HDF5", "hdf5", (".h5", ".hdf5", ".he5", ".hdf"), "tree", _is_hdf5),
@@ -75,16 +78,26 @@ FORMATS = (
 _NAMES = ", ".join(kind.name for kind in FORMATS)
 
 
-def recognise(path: Path) -> FileType:
+def recognise(path: Path, shown: str) -> FileType:
     """The format of an existing file or folder, whatever its suffix."""
-    head = b"" if path.is_dir() else _head(path)
+    head = b"" if path.is_dir() else _head(path, shown)
     for signature, advice in _FOREIGN.items():
         if head.startswith(signature) and b"\0" in head:
-            raise DataError(f"{path} is {advice}.")
+            raise DataError(f"{shown} is {advice}.")
     for kind in FORMATS:
         if kind.recognises(path, head):
             return kind
     raise DataError(f"{path} is a folder, and not a Zarr store. Name the files in it: {path}/*.nc")
+
+
+def is_gzipped_binary(path: Path) -> bool:
+    """Whether this is such as `sst.nc.gz`. The CSV reader deals with gzip itself."""
+    try:
+        with path.open("rb") as file:
+            head = zlib.decompressobj(zlib.MAX_WBITS | 16).decompress(file.read(4096), 8)
+    except (OSError, zlib.error):
+        return False
+    return head.startswith((*_CLASSIC_SIGNATURES, _HDF5_SIGNATURE, _NPY_SIGNATURE))
 
 
 def by_suffix(path: Path) -> FileType | None:
@@ -92,12 +105,12 @@ def by_suffix(path: Path) -> FileType | None:
     return next((kind for kind in FORMATS if path.suffix.lower() in kind.suffixes), None)
 
 
-def _head(path: Path) -> bytes:
+def _head(path: Path, shown: str) -> bytes:
     try:
         with path.open("rb") as file:
             head = file.read(_HEAD_BYTES)
     except OSError as error:
-        raise DataError(f"Cannot read {path}: {error.strerror}. Check the path.") from error
+        raise DataError(f"Cannot read {shown}: {error.strerror}. Check the path.") from error
     if not head:
-        raise DataError(f"{path} is empty (zero bytes). Give a file in one of: {_NAMES}.")
+        raise DataError(f"{shown} is empty (zero bytes). Give a file in one of: {_NAMES}.")
     return head

@@ -6,6 +6,14 @@ from typing import Literal
 DateOrder = Literal["dmy", "mdy", "ymd"]
 
 SLAB_BYTES = 32 * 2**20
+TABLE_OPTIONS = {
+    "keys": "--key",
+    "header": "--header",
+    "date_order": "--date-order",
+    "decimal": "--decimal",
+    "separator": "--separator",
+    "encoding": "--encoding",
+}
 
 
 @dataclass(frozen=True)
@@ -16,6 +24,8 @@ class ReadOptions:
     time_dim: str | None = None  # a name, or the number of an axis
     missing: tuple[str, ...] = ()  # as typed: numbers, or in a table any text
     mask: str | None = None  # a variable of the input, or a file
+    keys: tuple[str, ...] = ()  # the key columns of a long table
+    header: bool | None = None
     date_order: DateOrder | None = None
     decimal: str | None = None
     separator: str | None = None

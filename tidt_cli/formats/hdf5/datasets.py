@@ -1,0 +1,70 @@
+"""Creating one HDF5 dataset or attribute, stored as the source stores its like."""
+
+from typing import Any
+
+import h5py
+import numpy as np
+
+from tidt_cli.formats.protocol import Array, Attributes
+from tidt_cli.formats.variable import printable
+
+
+def is_inside(dataset: h5py.Dataset) -> bool:
+    """Whether its data is in its own file. Writing to any other would change the input."""
+    return not (dataset.is_virtual or dataset.external)
+
+
+def create(file: h5py.File, array: Array, like: h5py.Dataset | None) -> h5py.Dataset:
+    """With the chunks and filters of `like`; for a conversion, compressed if it was chunked."""
+    dtype = array.dtype
+    if dtype.kind == "O" and dtype.metadata is None:
+        dtype = h5py.string_dtype()
+    keywords: dict[str, Any] = {}
+    if array.chunks and all(array.shape):
+        limits = like.maxshape if like else array.shape
+        sides = list(zip(array.chunks, array.shape, limits, strict=True))
+        keywords["maxshape"] = tuple(limit and size for _, size, limit in sides)
+        keywords["chunks"] = tuple(
+            min(side, size) if limit else side for side, size, limit in sides
+        )
+        if like is None:
+            keywords |= {"compression": "gzip", "compression_opts": 1}
+        else:
+            keywords["dcpl"] = _filters(like, lossless=array.like is not None)
+    if like is not None and array.like is None and dtype.kind in "iuf" and like.fillvalue:
+        keywords["fillvalue"] = like.fillvalue
+    return file.create_dataset(array.name, array.shape, dtype, **keywords)
+
+
+def _filters(like: h5py.Dataset, lossless: bool) -> Any:
+    old, new = like.id.get_create_plist(), h5py.h5p.create(h5py.h5p.DATASET_CREATE)
+    for code, flags, values, _ in map(old.get_filter, range(old.get_nfilters())):
+        # These two round, by rules for the type of `like`.
+        if not (lossless and code in (h5py.h5z.FILTER_SCALEOFFSET, h5py.h5z.FILTER_NBIT)):
+            new.set_filter(code, flags, values)
+    return new
+
+
+def set_attributes(owner: Any, attrs: Attributes) -> None:
+    """Text of fixed length stays so, since some readers know no other."""
+    for name, value in attrs.items():
+        fixed = name in owner.attrs and owner.attrs.get_id(name).dtype.kind == "S"
+        if isinstance(value, str):
+            raw = value.encode(errors="surrogateescape")
+            value = np.bytes_(raw) if fixed or printable(value) != value else value
+        elif isinstance(value, list):
+            value = np.array([printable(item) for item in value], h5py.string_dtype())
+        owner.attrs[name] = value
+
+
+def attach_scales(dataset: h5py.Dataset, like: h5py.Dataset) -> None:
+    """Give `dataset` the labels of `like`, and its own file's scales of the same names."""
+    for new, old in zip(dataset.dims, like.dims, strict=True):
+        if old.label:
+            new.label = old.label
+        try:
+            names = [scale.name for scale in old.values()]
+        except (RuntimeError, OSError, KeyError):  # a scale that was left behind in a copy
+            continue
+        for name in filter(None, names):
+            new.attach_scale(dataset.file[name])

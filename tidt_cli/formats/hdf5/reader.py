@@ -1,0 +1,106 @@
+"""An HDF5 file as named arrays. Links to other files are kept, but never followed."""
+
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import h5py
+import numpy as np
+
+from tidt_cli.formats.handles import Handle
+from tidt_cli.formats.names import child, group_of, resolve
+from tidt_cli.formats.protocol import Array, Contents, Region
+from tidt_cli.formats.regions import shape_of
+from tidt_cli.formats.settings import ReadOptions
+
+SCALE_LINKS = ("DIMENSION_LIST", "REFERENCE_LIST")
+_SCALE_ATTRIBUTES = (*SCALE_LINKS, "DIMENSION_LABELS", "CLASS", "NAME")
+_NETCDF_MARKS = ("_NCProperties", "_nc3_strict", "_Netcdf4Dimid", "_Netcdf4Coordinates")
+_PANDAS_UNITS = {"": "ns", "[ns]": "ns", "[us]": "us", "[ms]": "ms", "[s]": "s"}
+
+
+def written_by_netcdf(path: Path) -> bool:
+    with h5py.File(path, "r") as file:
+        return any(mark in each.attrs for each in objects(file).values() for mark in _NETCDF_MARKS)
+
+
+def objects(file: h5py.File) -> dict[str, Any]:
+    """Every group, dataset and named type once, whatever links lead to it."""
+    found = {"": file["/"]}
+    file.visititems(found.__setitem__)
+    return found
+
+
+def read(path: Path, options: ReadOptions) -> Contents:
+    handle = Handle(partial(h5py.File, path, "r"))
+    try:
+        found = objects(handle())
+        datasets = {
+            name: each
+            for name, each in found.items()
+            if isinstance(each, h5py.Dataset) and each.shape is not None
+        }
+        paths = {each: name for name, each in datasets.items()}
+        arrays = {
+            name: _array(name, each, _dims(name, datasets, paths), handle)
+            for name, each in datasets.items()
+        }
+        attrs = {n: _attributes(each) for n, each in found.items() if isinstance(each, h5py.Group)}
+    except BaseException:
+        handle.close()
+        raise
+    return Contents(path, arrays, attrs.pop(""), groups=attrs, close=handle.close)
+
+
+def _dims(name: str, datasets: dict[str, Any], paths: dict[Any, str]) -> tuple[str, ...]:
+    """From dimension scales, or else from labels."""
+    dataset = datasets[name]
+    if dataset.is_scale and dataset.ndim == 1:
+        return (name,)
+    dims = []
+    for axis, size in zip(dataset.dims, dataset.shape, strict=True):
+        try:
+            scales = [paths.get(scale) for scale in axis.values()]
+        except (RuntimeError, OSError, KeyError):  # a scale that was left behind in a copy
+            scales = []
+        scales.append(resolve(axis.label, name, datasets) if axis.label else None)
+        fitting = (scale for scale in scales if scale and datasets[scale].shape == (size,))
+        dims.append(next(fitting, axis.label and child(group_of(name), axis.label)))
+    return tuple(dims)
+
+
+def _array(name: str, dataset: h5py.Dataset, dims: tuple[str, ...], handle: Handle) -> Array:
+    dtype = dataset.dtype
+
+    def read_region(region: Region) -> np.ndarray:
+        return np.asarray(handle()[name][region or ...], dtype).reshape(shape_of(region))
+
+    attrs = _attributes(dataset)
+    _, is_index, unit = str(attrs.get("kind")).partition("datetime64")
+    if is_index and unit in _PANDAS_UNITS:  # the index of a table that pandas saved
+        attrs.setdefault("units", f"{_PANDAS_UNITS[unit]} since 1970-01-01")
+    # A fill value other than HDF5's own 0 was chosen to mark what has not been written.
+    fill = dataset.fillvalue or None if dtype.kind in "iuf" else None
+    categorical = h5py.check_enum_dtype(dtype) is not None
+    shape, chunks = dataset.shape, dataset.chunks
+    return Array(name, dims, shape, dtype, read_region, attrs, chunks, fill, categorical)
+
+
+def _attributes(owner: Any) -> dict[str, Any]:
+    found = {}
+    for name in owner.attrs:
+        if name not in _SCALE_ATTRIBUTES or not isinstance(owner, h5py.Dataset):
+            try:
+                found[name] = _plain(owner.attrs[name])
+            except (OSError, TypeError):  # of a type that h5py cannot read
+                continue
+    return found
+
+
+def _plain(value: Any) -> Any:
+    """Text as str, and several texts as a list."""
+    if isinstance(value, np.ndarray) and value.ndim == 1 and value.dtype.kind in "SO":
+        items = [_plain(item) for item in value]
+        if items and all(isinstance(item, str) for item in items):
+            return items if len(items) > 1 else items[0]
+    return value.decode(errors="surrogateescape") if isinstance(value, bytes) else value

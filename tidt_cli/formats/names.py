@@ -1,0 +1,72 @@
+"""Names of arrays and dimensions: paths such as `ocean/sst`, and what their words suggest."""
+
+import re
+from collections.abc import Container, Iterable, Iterator
+
+_TIME = re.compile(r"t|.*(?<![a-z])(time|date|datetime|timestamp|timestep)s?(?![a-z]).*|[xm]?time")
+_PERIOD = re.compile(r"n?(time|step|second|minute|hour|day|week|month|year|epoch)s?|nt|doy|datesec")
+_PLACE = re.compile(
+    r"(nav_)?(lat|lon|long|latitude|longitude)s?|[xyz]|depth|lev|level|height|altitude"
+    r"|(station|sensor|site|node)s?(_?(id|name)s?)?|ids?"
+)
+_SHOWN = 8
+
+
+def group_of(name: str) -> str:
+    return name.rpartition("/")[0]
+
+
+def base_of(name: str) -> str:
+    return name.rpartition("/")[2]
+
+
+def child(group: str, name: str) -> str:
+    return f"{group}/{name}".strip("/")
+
+
+def scopes(name: str) -> Iterator[str]:
+    """The group of `name`, then each group above it."""
+    while name:
+        name = group_of(name)
+        yield name
+
+
+def resolve(reference: str, near: str, names: Container[str]) -> str | None:
+    """The name that an attribute of the array `near` refers to, by proximity (CF 2.7.1)."""
+    groups = [""] if reference.startswith("/") else scopes(near)
+    paths = (child(group, reference.strip("/")) for group in groups)
+    return next((path for path in paths if path in names), None)
+
+
+def lookup(typed: str, names: Iterable[str]) -> list[str]:
+    """What a user may mean: the name at that path, or else each one that ends so."""
+    names, path = list(names), typed.strip("/")
+    return [path] if path in names else [name for name in names if name.endswith(f"/{path}")]
+
+
+def unused(name: str, taken: Container[str]) -> str:
+    """`name`, with a number after it if need be."""
+    candidate, number = name, 1
+    while candidate in taken:
+        number += 1
+        candidate = f"{name}_{number}"
+    return candidate
+
+
+def listing(names: Iterable[str]) -> str:
+    names = list(names)
+    more = f" and {len(names) - _SHOWN} more" if len(names) > _SHOWN else ""
+    return ", ".join(names[:_SHOWN]) + more or "none"
+
+
+def names_time(name: str) -> bool:
+    return bool(_TIME.fullmatch(base_of(name).lower()))
+
+
+def names_period(name: str) -> bool:
+    """Such as `month` or `step`, which is time only where nothing else is."""
+    return bool(_PERIOD.fullmatch(base_of(name).lower()))
+
+
+def names_place(name: str) -> bool:
+    return bool(_PLACE.fullmatch(base_of(name).lower()))

@@ -1,0 +1,111 @@
+"""A NetCDF file as named arrays of raw values."""
+
+import warnings
+from collections.abc import Iterator
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import netCDF4
+import numpy as np
+
+from tidt_cli.formats.handles import Handle
+from tidt_cli.formats.names import child
+from tidt_cli.formats.netcdf.classic import check_complete
+from tidt_cli.formats.protocol import Array, Contents, Region
+from tidt_cli.formats.regions import shape_of
+from tidt_cli.formats.settings import ReadOptions
+
+_CHUNK_CACHE_BYTES = 2**22  # for each variable; slabs are whole chunks, so more would go unused
+
+
+def read(path: Path, options: ReadOptions) -> Contents:
+    check_complete(path)
+    handle = Handle(partial(open_raw, path, "r"))
+    try:
+        found = list(groups(handle()))
+        arrays = [_array(each, handle) for group in found for each in group.variables.values()]
+        dims = [dim for group in found for dim in group.dimensions.values()]
+        unlimited = frozenset(dim_path(dim) for dim in dims if dim.isunlimited())
+        attrs = {group.path.strip("/"): attributes(group) for group in found}
+    except BaseException:
+        handle.close()
+        raise
+    named = {array.name: array for array in arrays}
+    return Contents(path, named, attrs.pop(""), unlimited, attrs, close=handle.close)
+
+
+def open_raw(path: Path, mode: str, data_model: Any = "NETCDF4") -> Any:
+    """With no masking, scaling or joining of characters."""
+    netCDF4.set_chunk_cache(_CHUNK_CACHE_BYTES)
+    with warnings.catch_warnings(action="ignore"):  # of types that it has to skip
+        # An absolute path is never taken for a URL.
+        dataset = netCDF4.Dataset(path.absolute(), mode, format=data_model)  # type: ignore[arg-type]
+    dataset.set_auto_maskandscale(False)
+    dataset.set_auto_chartostring(False)
+    return dataset
+
+
+def groups(group: Any) -> Iterator[Any]:
+    """`group` and all below it, each before its children."""
+    yield group
+    for inner in group.groups.values():
+        yield from groups(inner)
+
+
+def dim_path(dim: Any) -> str:
+    return child(dim.group().path, dim.name)
+
+
+def attributes(owner: Any) -> dict[str, Any]:
+    """Text keeps its bytes: those that are not UTF-8 become surrogates."""
+
+    def text(value: Any) -> Any:
+        if isinstance(value, list):
+            return [text(item) for item in value]
+        is_text = isinstance(value, str)
+        return value.encode("latin-1").decode(errors="surrogateescape") if is_text else value
+
+    found = {}
+    for name in owner.ncattrs():
+        try:
+            found[name] = text(owner.getncattr(name, encoding="latin-1"))
+        except KeyError:  # of a type that netCDF4 cannot read
+            continue
+    return found
+
+
+def _array(variable: Any, handle: Handle) -> Array:
+    name = child(variable.group().path, variable.name)
+    ragged = isinstance(variable.datatype, netCDF4.VLType)
+    dtype = np.dtype(object if ragged else variable.dtype)
+
+    def read_region(region: Region) -> np.ndarray:
+        values = handle()[name][region or ...]
+        if ragged and not region:
+            return np.array([values, None], object)[:1].reshape(())
+        return np.asarray(values, dtype).reshape(shape_of(region))
+
+    chunks = variable.chunking()
+    return Array(
+        name,
+        tuple(map(dim_path, variable.get_dims())),
+        variable.shape,
+        dtype,
+        read_region,
+        attributes(variable),
+        tuple(chunks) if isinstance(chunks, list) else None,
+        _default_fill(variable, dtype),
+        categorical=isinstance(variable.datatype, netCDF4.EnumType),
+    )
+
+
+def _default_fill(variable: Any, dtype: np.dtype) -> Any:
+    """What a new cell holds. Bytes have none: the User's Guide says that they need every value."""
+    if isinstance(variable.datatype, netCDF4.EnumType):
+        return next(iter(variable.datatype.enum_dict.values()))
+    if isinstance(variable.datatype, netCDF4.VLType):
+        return None if variable.dtype is str else np.empty(0, variable.dtype)
+    if dtype.kind in "iuf" and dtype.itemsize > 1:
+        return dtype.type(netCDF4.default_fillvals[dtype.str[1:]])
+    return None

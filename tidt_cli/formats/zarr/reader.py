@@ -1,0 +1,58 @@
+"""A Zarr store as named arrays of raw values."""
+
+import json
+import warnings
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import zarr
+
+from tidt_cli.formats.names import child, group_of, resolve
+from tidt_cli.formats.protocol import Array, Contents, Region
+from tidt_cli.formats.regions import shape_of
+from tidt_cli.formats.settings import ReadOptions
+from tidt_cli.formats.zarr.attributes import DIMENSIONS, from_json
+
+
+def read(path: Path, options: ReadOptions) -> Contents:
+    """`native` holds the library's groups and arrays by name, the root as ""."""
+    with warnings.catch_warnings(action="ignore"):  # of stray files and of unofficial types
+        if (path / ".zarray").exists() or _is_array(path):
+            root: Any = zarr.open_array(path.absolute(), mode="r")
+            nodes = {"": root, "data": root}
+            return Contents(path, {"data": _array("data", nodes)}, lone=True, native=nodes)
+        root = zarr.open_group(path.absolute(), mode="r", use_consolidated=False)
+        nodes = {"": root, **dict(sorted(root.members(max_depth=None), key=lambda item: item[0]))}
+    arrays = {name: _array(name, nodes) for name in nodes if isinstance(nodes[name], zarr.Array)}
+    attrs = {name: from_json(node.attrs) for name, node in nodes.items() if name not in arrays}
+    return Contents(path, arrays, attrs.pop(""), groups=attrs, native=nodes)
+
+
+def _is_array(path: Path) -> bool:
+    metadata = path / "zarr.json"
+    return metadata.exists() and json.loads(metadata.read_bytes()).get("node_type") == "array"
+
+
+def dimension_names(node: Any) -> Any:
+    return node.attrs.get(DIMENSIONS, getattr(node.metadata, "dimension_names", None))
+
+
+def _array(name: str, nodes: dict[str, Any]) -> Array:
+    node = nodes[name]
+    dtype, names = node.dtype, dimension_names(node)
+    attrs, fill = from_json(node.attrs, dtype), node.fill_value if dtype.kind in "iuf" else None
+    if fill is not None and DIMENSIONS in node.attrs:  # xarray's place for it in version 2
+        attrs.setdefault("_FillValue", dtype.type(fill))
+
+    def read_region(region: Region) -> np.ndarray:
+        return np.asarray(node[region], dtype).reshape(shape_of(region))
+
+    def dim(given: str | None, size: int) -> str:
+        coordinate = given and resolve(given, name, nodes)
+        if coordinate and getattr(nodes[coordinate], "shape", None) == (size,):
+            return coordinate
+        return child(group_of(name), given) if given else ""
+
+    dims = tuple(map(dim, names or [None] * node.ndim, node.shape))
+    return Array(name, dims, node.shape, dtype, read_region, attrs, node.chunks, fill or None)
