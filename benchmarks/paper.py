@@ -27,7 +27,7 @@ from tidt_cli.recovery.recover import recover
 METHODS = ("published", "minimiser", "linear", "default")
 ALLOWED_MISS = 0.015
 # The objective is flat near its minimum, so the errors settle only in a tight solve.
-_TOLERANCE = 1e-7
+_TOLERANCE = 1e-6
 
 Errors = tuple[float, float]
 

@@ -104,3 +104,11 @@ def test_spectral_is_never_far_above_admm(steps, space, transform, lam, offset, 
     objective = obvious.objective(gappy, model)
     admm = complete(gappy, replace(model, solver="admm"))
     assert objective(complete(gappy, model).values) < 1.001 * objective(admm.values)
+
+
+def test_rounding_errors_do_not_keep_a_tight_solve_going():
+    """So small a λ leaves most faces at zero, where the weights are largest."""
+    gappy = 10 + obvious.rough_record((20, 6, 6))
+    found = complete(gappy, Model(8, lam=0.003), tolerance=1e-7)
+    assert found.converged
+    assert found.values.mean() > 1

@@ -22,6 +22,7 @@ from tidt_cli.core.transforms import Transform
 from tidt_cli.core.weights import norm_weights
 
 _BATCH_LAGS = 2**13
+_MISFIT_PRECISION = 5e-7
 
 
 def solve_spectral(
@@ -114,9 +115,11 @@ class _Problem:
         stiffness = weights + 1 / slack
         weights /= slack * stiffness
         best = slack * weights * spectrum
-        decrease = float(self.system.energy(estimate.misfit - best, stiffness).sum()) / 2
+        moved = self.system.energy(estimate.misfit - best, stiffness).sum()
+        # Where X is near zero the weights are huge, and would make rounding look like progress.
+        rounding = _MISFIT_PRECISION**2 * self.system.energy(best, stiffness).sum()
         estimate.misfit[...] = best
-        return decrease
+        return max(float(moved - rounding), 0) / 2
 
     def _weights(self, spectrum: np.ndarray, smoothing: float, density: float) -> np.ndarray:
         weights = np.empty(spectrum.shape, np.float32)

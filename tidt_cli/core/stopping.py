@@ -7,6 +7,8 @@ _MOST_ITERATIONS = 200
 _MOST_POLISHING = 40
 # A null share above this means that the estimate is of low rank.
 _LOW_RANK = 0.3
+# Single precision shows a decrease of up to this share where there is none.
+_ROUNDING = 1e-6
 
 
 @dataclass(frozen=True)
@@ -43,7 +45,8 @@ class Schedule:
     def advance(self, measures: Measures) -> None:
         """Take in one iteration, and set up the next."""
         self.iterations += 1
-        descent = measures.decrease * (1 if self.converged else max(1, 0.7 * self.iterations))
+        decrease = max(measures.decrease - _ROUNDING, 0)
+        descent = decrease * (1 if self.converged else max(1, 0.7 * self.iterations))
         bias = 0.1 * measures.null_share * self.smoothing
         distance = descent + bias
         # Less smoothing makes the descent slower, so it waits until the bias matters.
