@@ -1,0 +1,1 @@
+"""Delimited text tables, wide and long, given back with every untouched byte in place."""

@@ -1,0 +1,144 @@
+"""Finding the column that holds the time, or the several over which it is spread."""
+
+import re
+import warnings
+
+from tidt_cli.errors import DataError, TidtWarning
+from tidt_cli.formats.csv.cells import Kind, excerpt
+from tidt_cli.formats.csv.columns import Column, named
+from tidt_cli.formats.csv.headings import (
+    PARTS,
+    hints_at_time,
+    is_among,
+    names_counter,
+    names_time,
+)
+
+AXES = ("0", "1")
+"""As `--time-dim`, down the page and across it."""
+
+_CLOCK_SHAPE = re.compile(r"99?[:h]99(?!.*9999)")
+_CALENDAR_NUMBER = re.compile(r"(?:1[89]|2[01])\d\d(?:(?:0[1-9]|1[0-2])(?:[0-3]\d){0,1}\d{0,6})?")
+_EPOCH_NUMBER = re.compile(r"1\d{9}(?:\d{3}){0,3}")
+
+
+def find_time_columns(columns: list[Column], time_dim: str | None, taken: set[str]) -> list[Column]:
+    """Nothing if the rows are simply in order. Columns named in `taken` have other parts."""
+    if time_dim is not None and (time_dim not in AXES or any(c.name == time_dim for c in columns)):
+        chosen = named(columns, time_dim, "--time-dim")
+        if is_among(chosen.heading, PARTS["year"]):
+            return _spread_date(columns) or [chosen]
+        return _with_clock([chosen], columns)
+    free = [column for column in columns if column.entries and column.name not in taken]
+    stamped = [column for column in free if column.mostly(Kind.STAMP)]
+    if dated := [column for column in stamped if not _is_clock(column)]:
+        return _with_clock([max(dated, key=_merit)], free)
+    if spread := _spread_date(free):
+        return spread
+    if len(free) > 1 and (numbered := _numbered(free)):
+        return _with_clock([numbered], free) if _is_packed_day(numbered) else [numbered]
+    if not stamped:
+        _warn_of_unread(free)
+    return stamped[:1]
+
+
+def _merit(column: Column) -> tuple[bool, bool, bool]:
+    """Of several columns of dates: one that varies, is complete and is named so; else the first."""
+    return len(set(column.entries)) > 1, column.is_full, names_time(column.heading)
+
+
+def _is_clock(column: Column) -> bool:
+    return bool(column.shapes) and bool(_CLOCK_SHAPE.match(column.shapes.most_common(1)[0][0]))
+
+
+def _is_packed_day(column: Column) -> bool:
+    return set(column.shapes) == {"9" * 8}
+
+
+def _part(columns: list[Column], part: str, used: list[Column]) -> list[Column]:
+    """The column of a part of a date, in a list that may be empty."""
+    found = (c for c in columns if c not in used and is_among(c.heading, PARTS[part]))
+    return [c for c in found if part == "month" or all(map(str.isdigit, c.cells))][:1]
+
+
+def _spread_date(columns: list[Column]) -> list[Column]:
+    year = _part(columns, "year", [])
+    month = _part(columns, "month", year)
+    if year and month and (day := _part(columns, "day", [])):
+        return _with_clock(year + month + day, columns)
+    if year and (day := _part(columns, "year_day", [])):
+        return _with_clock(year + day, columns)
+    return year + month if year and month else []
+
+
+def _with_clock(date: list[Column], columns: list[Column]) -> list[Column]:
+    """The columns of a date, and of the time of day where that stands apart."""
+    if any(":" in shape for shape in date[0].shapes):
+        return date
+    clocks = [c for c in columns if c not in date and c.mostly(Kind.STAMP) and _is_clock(c)]
+    days = list(zip(*(column.cells for column in date), strict=True))
+    if len(set(days)) == len(days):  # The times beside daily values are those of sunrise or a peak.
+        return date + [clock for clock in clocks if is_among(clock.heading, PARTS["hour"])][:1]
+    if clocks:
+        return [*date, max(clocks, key=_merit)]
+    parts = list(date)
+    for part in ("hour", "minute", "second"):
+        found = _part(columns, part, parts)
+        if not found or (part != "hour" and found[0].index != parts[-1].index + 1):
+            break
+        parts += found
+    return parts
+
+
+def _numbered(columns: list[Column]) -> Column | None:
+    """Numbers are the time if their heading says so, or if they look and behave like it."""
+    numeric = [column for column in columns if column.mostly(Kind.NUMBER) or column.is_whole]
+    for column in numeric:
+        if names_time(column.heading):
+            return column
+    for column in numeric:
+        leads = column is columns[0]
+        if hints_at_time(column.heading) and _behaves_like_time(column, leads):
+            return column
+    first = columns[0]
+    if first in numeric and first.is_full and len(set(first.cells)) > 2:
+        counted = first.counts_steps and names_counter(first.heading)
+        if counted and (first.cells[0] in ("0", "1") or not first.heading):
+            return first
+        for pattern in (_CALENDAR_NUMBER, _EPOCH_NUMBER):
+            long = len(first.cells[0]) > 4 and first.cells == sorted(first.cells)
+            if (long or first.counts_steps) and all(map(pattern.fullmatch, first.cells)):
+                return first
+    return None
+
+
+def _behaves_like_time(column: Column, leads: bool) -> bool:
+    """Sorted one way or the other, or made of steps that come round for each key in turn."""
+    if not column.only(Kind.NUMBER):
+        return leads and is_among(column.heading, PARTS["year"])
+    try:
+        numbers = [float(cell.replace(",", ".")) for cell in column.cells]
+    except ValueError:
+        return leads and is_among(column.heading, PARTS["year"])
+    distinct = sorted(set(numbers))
+    if is_among(column.heading, PARTS["year"]) or column.heading in ("t", "step"):
+        dense = len(distinct) > (distinct[-1] - distinct[0]) / 2
+        if column.is_whole and dense and (column.heading != "t" or distinct[0] in (0, 1)):
+            return True
+    in_order = numbers in (distinct, distinct[::-1])
+    return column.counts_steps or (leads and in_order and column.heading != "T")
+
+
+def _warn_of_unread(columns: list[Column]) -> None:
+    for column in columns:
+        if names_time(column.heading) and column.mostly(Kind.TEXT):
+            if column.kinds[Kind.STAMP] or 2 * len(set(column.cells)) <= len(column.cells):
+                raise DataError(
+                    f"{column.cite(column.first_other(Kind.STAMP))} is not a date. Write dates "
+                    "as 2024-01-31 12:00, or name another column with --time-dim."
+                )
+            message = (
+                f"The column {excerpt(column.name)} holds no dates that can be read, so the "
+                "rows are taken as evenly spaced steps. Write dates as 2024-01-31 12:00."
+            )
+            warnings.warn(message, TidtWarning, stacklevel=1)

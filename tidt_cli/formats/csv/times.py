@@ -1,0 +1,139 @@
+"""The time of each row, read from its cells, and new times spelt as those are."""
+
+import re
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cache
+
+import numpy as np
+
+from tidt_cli.errors import DataError
+from tidt_cli.formats.csv.cells import Kind
+from tidt_cli.formats.csv.columns import Column
+from tidt_cli.formats.csv.headings import DATE, PARTS, is_among, words
+from tidt_cli.formats.csv.numbers import parse_all
+from tidt_cli.formats.csv.stamp_patterns import JOINT
+from tidt_cli.formats.csv.stamp_spelling import StampSpelling
+from tidt_cli.formats.csv.stamps import DAY, HOUR, BadStampError, Stamps, read_stamps
+
+_DOTTED_MONTH = re.compile(r"[12]\d{3}\.(?:0[1-9]|1[0-2])|(?:0?[1-9]|1[0-2])\.[12]\d{3}", re.ASCII)
+_YEAR_FIRST = re.compile(r"(?:1[7-9]|2[0-2])\d\d(?:0[1-9]|1[0-2])(?:\d\d)?")
+_TIME_OF_DAY = re.compile(r"(?:[01]?\d|2[0-3]):[^-/]*")
+
+
+@dataclass(frozen=True, eq=False)
+class Times:
+    """One stamp for each row of data: datetime64, or the file's own numbers."""
+
+    columns: list[Column]
+    stamps: np.ndarray
+    spell: Callable[[np.generic, int], list[str]]  # a stamp and a row near it -> a cell a column
+    doubt: str = ""
+
+
+def read_times(columns: list[Column], mark: Callable[[Column], str], order: str | None) -> Times:
+    first = columns[0]
+    for column in columns:
+        # A marker such as `--missing 0` is meant for the values.
+        if "" in column.cells:
+            cell = column.cite(column.cells.index(""))
+            raise DataError(f"{cell} should hold a time. Give the row one, or remove it.")
+    if len(columns) > 1:
+        by_day = is_among(columns[1].heading, PARTS["year_day"])
+        parts = [column.cells for column in columns]
+        parts[1:1] = [[""] * len(first.cells)] * by_day
+        return _dates(columns, list(map(JOINT.join, zip(*parts, strict=True))), order)
+    numbers = Column(first.frame, first.index, first.cells, frozenset())
+    if not numbers.mostly(Kind.NUMBER) or all(map(_DOTTED_MONTH.fullmatch, first.cells)):
+        return _dates(columns, first.cells, order)
+    if not numbers.only(Kind.NUMBER):
+        raise DataError(f"{first.cite(numbers.first_other(Kind.NUMBER))} is not a time. Mend it.")
+    return _packed_dates(first, order) or _numbers(first, numbers, mark)
+
+
+def _dates(columns: list[Column], cells: list[str], order: str | None) -> Times:
+    numbered: dict[str, int] = {}
+    which = np.array([numbered.setdefault(cell, len(numbered)) for cell in cells])
+    distinct = list(numbered)
+    try:
+        read = read_stamps(distinct, order)
+    except BadStampError as error:
+        row = cells.index(distinct[error.row])
+        rest = ", with the cells that complete it," * (len(columns) > 1)
+        raise DataError(
+            f"{columns[0].cite(row)}{rest} is not a date{f' in the order {order}' * bool(order)}. "
+            "Mend it, or name the column of times with --time-dim."
+        ) from error
+    offsets = _offsets(read)[which]
+    ticks = read.wall[which] - offsets
+    daily = all(map(_TIME_OF_DAY.fullmatch, distinct))
+    if daily:
+        ticks = _past_midnight(ticks)
+    spelling = cache(lambda: StampSpelling.of(distinct, read.order))
+
+    def spell(stamp: np.generic, row: int) -> list[str]:
+        wall = int(stamp.astype("M8[us]").astype(np.int64) + offsets[row])
+        text = spelling().spell(wall % DAY if daily else wall, cells[row])
+        return [part for part in text.split(JOINT) if part]
+
+    return Times(columns, ticks.astype("M8[us]"), spell, read.doubt)
+
+
+def _offsets(stamps: Stamps) -> np.ndarray:
+    """Zones count, unless the record keeps to the local clock, as daily values at midnight do."""
+    local, universal = (np.diff(np.sort(t)) for t in (stamps.wall, stamps.wall - stamps.offset))
+    if local.size and local.min() > HOUR:
+        by_day = not (local % DAY).any()
+        if by_day or len(np.unique(local)) < len(np.unique(universal)):
+            return np.zeros_like(stamps.offset)
+    return stamps.offset
+
+
+def _past_midnight(ticks: np.ndarray) -> np.ndarray:
+    """Times with no date, which start again at midnight."""
+    days = np.cumsum(np.diff(ticks, prepend=ticks[0]) < -DAY // 2)
+    steps = np.diff(ticks + days * DAY)
+    return ticks + days * DAY if (steps >= 0).all() else ticks
+
+
+def _packed_dates(column: Column, order: str | None) -> Times | None:
+    """31012024 or 240131 under a heading that says date. The time axis itself knows 20240131."""
+    dated = not DATE.isdisjoint(words(column.heading))
+    if not (dated and column.is_whole and set(map(len, column.cells)) in ({6}, {8})):
+        return None
+    if order is None and all(map(_YEAR_FIRST.fullmatch, column.cells)):
+        return None
+    try:
+        dates = _dates([column], [f"{c[:2]}/{c[2:4]}/{c[4:]}" for c in column.cells], order)
+    except DataError as error:
+        if isinstance(error.__cause__, BadStampError):
+            return None
+        raise
+
+    def spell(stamp: np.generic, row: int) -> list[str]:
+        return ["".join(part.zfill(2) for part in dates.spell(stamp, row)[0].split("/"))]
+
+    return Times([column], dates.stamps, spell, dates.doubt)
+
+
+def _numbers(column: Column, numbers: Column, marks: Callable[[Column], str]) -> Times:
+    cells = column.cells
+    if numbers.is_whole and max(map(abs, whole := list(map(int, cells)))) < 2**63:
+        width = max((len(cell) for cell in cells if cell.startswith("0")), default=0)
+        return Times([column], np.array(whole), lambda stamp, _: [str(stamp).zfill(width)])
+    mark = marks(column)
+    stamps = parse_all(cells, mark)
+    if not (finite := np.abs(stamps) < 2**63).all():
+        raise DataError(f"{column.cite(int(finite.argmin()))} is not a time. Mend it.")
+    decimals = {shape.partition(mark)[2].count("9") for shape in numbers.shapes}
+    scientific = any("e" in shape.lower() for shape in numbers.shapes)
+
+    def spell(stamp: np.generic, row: int) -> list[str]:
+        text = format(stamp, "z.15g" if scientific else f"z.{max(decimals)}f")
+        if len(decimals) > 1 and not scientific:
+            whole_part, _, fraction = f"{float(text):z.15g}".partition(".")
+            fraction = fraction.ljust(min(decimals), "0")
+            text = text if "e" in fraction else whole_part + "." * bool(fraction) + fraction
+        return [text.replace(".", mark)]
+
+    return Times([column], stamps, spell)
