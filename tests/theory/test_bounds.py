@@ -12,7 +12,7 @@ from tidt_cli.core.model import Model
 from tidt_cli.theory import bounds
 from tidt_cli.theory.structure import hankel_structure
 
-seeded = settings(derandomize=True, database=None, deadline=None, max_examples=60)
+seeded = settings(max_examples=60)
 
 
 def waves(rng, shape, count):

@@ -5,7 +5,7 @@ from tidt_cli.core.complete import complete
 from tidt_cli.core.model import Model
 from tidt_cli.theory.full_window import CubeFourier, complete_cubes
 from tidt_cli.theory.gaps import resembled_pattern
-from tidt_cli.theory.phase import plant, required_rates, run_experiment
+from tidt_cli.theory.phase import plant, required_rates, run_experiment, trial_errors
 from tidt_cli.theory.planted import planted_gaps
 from tidt_cli.theory.settings import PATTERNS, Experiment
 
@@ -38,6 +38,18 @@ def test_the_shortcut_finds_the_general_solvers_minimum(size, pattern, rank, obs
     assert nuclear_norm(quick) == pytest.approx(nuclear_norm(general), rel=3e-3)
     for estimate in (quick, general):
         assert (np.sqrt(np.mean((estimate - truth)[gaps] ** 2)) < 0.01) == exact
+
+
+def test_a_slow_success_is_not_counted_as_a_failure():
+    """The first, quick solve of this trial stops just short of success."""
+    experiment = Experiment(PATTERNS, 21, 21, 1, seed=5)
+    truth, gaps = plant(experiment, "3", 10, 17, 0)
+    quick = complete_cubes(np.where(gaps, np.nan, truth)[None])[0]
+    assert (
+        np.sqrt(np.mean((quick - truth)[gaps] ** 2))
+        > 0.01
+        > trial_errors(truth[None], gaps[None], 21)
+    )
 
 
 def test_a_cube_is_solved_alike_alone_and_in_a_batch():

@@ -20,7 +20,7 @@ def obvious_structure(tensor, window):
     return rank, kept.sum(), max(steps * rows.max(), window * columns.max()) / rank, singular
 
 
-@settings(derandomize=True, database=None, deadline=None, max_examples=60)
+@settings(max_examples=60)
 @given(
     steps=st.integers(4, 20),
     space=st.lists(st.integers(1, 4), max_size=3),

@@ -54,8 +54,9 @@ class Findings:
 
     @property
     def structure(self) -> Structure:
-        """The record's own; for a guaranteed forecast, that of the longer record it rests on."""
-        return (self.asked if self.guaranteed else self.filling).structure
+        """The record's own, unless the forecast steps complete its cycles and lower its rank."""
+        own, longer = self.filling.structure, self.asked.structure
+        return longer if self.guaranteed or longer.rank < own.rank else own
 
 
 def examine(

@@ -13,7 +13,7 @@ _THRESHOLD, _FIRST_BOOST, _DECAY = 1.0, 3.0, 0.9
 _FACE_THRESHOLD = 0.3  # of the root mean square of a face's observations
 _RELAXATION = 1.7
 _TOLERANCE = 1e-3  # on the size of a step, as a root mean square per gap
-_MOST_ITERATIONS = 400
+_MOST_ITERATIONS = 1000
 _CHECK_EVERY = 5
 
 
@@ -70,35 +70,42 @@ class TimeFourier:
         return self._back @ coefficients
 
 
-def complete_cubes(cubes: np.ndarray) -> np.ndarray:
-    """Fill the NaN cells of batch × t × t × t. No cube's result depends on the others."""
+def complete_cubes(cubes: np.ndarray, rigour: float = 1) -> np.ndarray:
+    """Fill the NaN cells of batch × t × t × t. No cube's result depends on the others.
+
+    A `rigour` above 1 divides the tolerance.
+    """
     gaps = np.isnan(cubes)
     filled = np.where(gaps, 0, cubes).astype(np.float32)
     shared = (gaps == gaps[:, :, :1, :1]).all(axis=(1, 2, 3))
     for chosen, solve in ((shared, _solve_faces), (~shared, _solve_whole)):
         if chosen.any():
-            filled[chosen] = solve(filled[chosen], gaps[chosen])
+            filled[chosen] = solve(filled[chosen], gaps[chosen], _TOLERANCE / rigour)
     return np.where(gaps, filled, cubes)
 
 
-def _solve_whole(known: np.ndarray, gaps: np.ndarray) -> np.ndarray:
+def _solve_whole(known: np.ndarray, gaps: np.ndarray, tolerance: float) -> np.ndarray:
     thresholds = np.full((len(known), 1), _THRESHOLD, np.float32)
-    return _minimise(known, gaps, thresholds, CubeFourier(known.shape[1]))
+    return _minimise(known, gaps, thresholds, CubeFourier(known.shape[1]), tolerance)
 
 
-def _solve_faces(known: np.ndarray, gaps: np.ndarray) -> np.ndarray:
+def _solve_faces(known: np.ndarray, gaps: np.ndarray, tolerance: float) -> np.ndarray:
     """Where all series share their gaps, each face is a problem of its own, with its own scale."""
     count, size = known.shape[:2]
     faces = np.fft.rfft2(known, norm="ortho").reshape(count, size, -1)
     gaps = np.broadcast_to(gaps[:, :, :1, 0], faces.shape)
     squares = (np.abs(faces) ** 2).sum(axis=1, keepdims=True)
     scale = np.sqrt(squares / np.maximum((~gaps).sum(axis=1, keepdims=True, dtype=np.float32), 1))
-    faces = _minimise(faces, gaps, _FACE_THRESHOLD * scale + 1e-6, TimeFourier(size))
+    faces = _minimise(faces, gaps, _FACE_THRESHOLD * scale + 1e-6, TimeFourier(size), tolerance)
     return np.fft.irfft2(faces.reshape(count, size, size, -1), (size, size), norm="ortho")
 
 
 def _minimise(
-    known: np.ndarray, gaps: np.ndarray, thresholds: np.ndarray, fourier: CubeFourier | TimeFourier
+    known: np.ndarray,
+    gaps: np.ndarray,
+    thresholds: np.ndarray,
+    fourier: CubeFourier | TimeFourier,
+    tolerance: float,
 ) -> np.ndarray:
     """ADMM in its Douglas–Rachford form. Only the gaps of the result have a meaning.
 
@@ -106,7 +113,7 @@ def _minimise(
     multiplier, which is in units of the threshold. Each problem stops by itself, on the size of
     its steps alone, and then leaves the batch.
     """
-    small = _TOLERANCE**2 * np.maximum(gaps.reshape(len(gaps), -1).sum(axis=1), 1)
+    small = tolerance**2 * np.maximum(gaps.reshape(len(gaps), -1).sum(axis=1), 1)
     sign = np.where(gaps, 1, -1).astype(known.dtype)
     active, state, final = np.arange(len(known)), known.copy(), np.empty_like(known)
     boost, twice_known = _FIRST_BOOST, 2 * known

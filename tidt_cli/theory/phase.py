@@ -1,14 +1,13 @@
 """The paper's phase-transition experiment: how often recovery is exact, by rank and sampling."""
 
 import itertools
-import math
 import threading
 from dataclasses import dataclass
 
 import numpy as np
 
 from tidt_cli.core.complete import complete
-from tidt_cli.core.model import Model, Progress
+from tidt_cli.core.model import DEFAULT_TOLERANCE, Model, Progress
 from tidt_cli.core.threads import batches, map_threads, single_threaded_blas
 from tidt_cli.theory.full_window import complete_cubes
 from tidt_cli.theory.planted import planted_gaps, planted_tensor
@@ -18,6 +17,7 @@ from tidt_cli.theory.structure import hankel_structure
 SUCCESS_RMSE = 0.01
 
 _BATCH_CELLS = 2**17
+_CLOSE_RIGOUR = 10
 
 
 @dataclass(frozen=True)
@@ -53,7 +53,7 @@ def run_experiment(
             for pattern, rank, observed, trial in places
         ]
         truth, gaps = map(np.array, zip(*problems, strict=True))
-        rmse.flat[run] = _errors(truth, gaps, experiment.window)
+        rmse.flat[run] = trial_errors(truth, gaps, experiment.window)
         if progress:
             with lock:
                 progress(next(done) / len(runs))
@@ -81,14 +81,21 @@ def required_rates(experiment: Experiment) -> list[float]:
     return [hankel_structure(each, experiment.window).required_sampling_rate for each in tensors]
 
 
-def _errors(truth: np.ndarray, gaps: np.ndarray, window: int) -> list[float]:
+def trial_errors(truth: np.ndarray, gaps: np.ndarray, window: int) -> np.ndarray:
+    """A trial that ends near the line of success is solved again, so that the model decides it."""
+    rmse = _solve(truth, gaps, window, 1)
+    close = (rmse > SUCCESS_RMSE / 2) & (rmse < SUCCESS_RMSE * 8)
+    if close.any():
+        rmse[close] = _solve(truth[close], gaps[close], window, _CLOSE_RIGOUR)
+    return rmse
+
+
+def _solve(truth: np.ndarray, gaps: np.ndarray, window: int, rigour: float) -> np.ndarray:
     cubes = np.where(gaps, np.nan, truth).astype(np.float32)
     if window == cubes.shape[1]:
-        estimates = complete_cubes(cubes)
+        estimates = complete_cubes(cubes, rigour)
     else:
-        estimates = np.array([complete(cube, Model(window)).values for cube in cubes])
+        model, tolerance = Model(window), DEFAULT_TOLERANCE / rigour
+        estimates = np.array([complete(cube, model, tolerance=tolerance).values for cube in cubes])
     squares = np.where(gaps, estimates - truth, 0) ** 2
-    return [
-        math.sqrt(square.sum() / max(np.count_nonzero(gap), 1))
-        for square, gap in zip(squares, gaps, strict=True)
-    ]
+    return np.sqrt(squares.sum(axis=(1, 2, 3)) / np.maximum(gaps.sum(axis=(1, 2, 3)), 1))
