@@ -134,7 +134,7 @@ def _fill(tensor: Tensor, options: Options, mask: Any, horizon: int, with_histor
         values = tensor.collect(recovered.values)
         stderr = None if recovered.stderr is None else tensor.collect(recovered.stderr)
     filled = tensor.gaps(horizon) & ~np.isnan(values)
-    steps = tensor.time.layout(horizon, with_history, None).positions
+    steps = tensor.time.layout(horizon, with_history).positions
     summary = recovered.summary
     return Result(
         values=tensor.restore(values, steps),

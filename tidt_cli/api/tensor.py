@@ -76,7 +76,7 @@ class Tensor:
     def restore_part(self, values: Any, part: Region | None, role: str = "values") -> Any:
         """The same for `values` that hold only a `part` of the tensor."""
         span, *space = part or whole(values.shape)
-        steps = self.time.layout(0, True, None).positions
+        steps = self.time.layout(0, True).positions
         steps = steps[(steps >= span.start) & (steps < span.stop)]
         return self._wrap(_take(values, steps - span.start), steps, tuple(space), role)
 

@@ -46,5 +46,7 @@ def run(arguments: Sequence[str]) -> int:
     try:
         command = typer.main.get_command(app)
         return command.main(arguments, prog_name="tidt", standalone_mode=False) or 0
+    except SystemExit as stop:  # from shell completion, or a signal
+        return int(stop.code or 0)
     except (Exception, KeyboardInterrupt) as failure:
         return explain(failure)

@@ -10,6 +10,7 @@ import typer
 
 from tidt_cli.api.settings import parse_size
 from tidt_cli.options import Method, Options, Padding, SolverName, TransformName
+from tidt_cli.report.figure import check_plot
 
 if TYPE_CHECKING:
     from _typeshed import DataclassInstance
@@ -190,6 +191,10 @@ class Arguments:
     scheduler: Annotated[
         str | None, option("--scheduler", "Solve the tiles on this Dask cluster.", "ADDRESS", _RUN)
     ] = None
+
+    def __post_init__(self) -> None:
+        if self.plot is not None:
+            check_plot(self.plot)
 
     def options(self) -> Options:
         size = None if self.max_memory is None else parse_size(self.max_memory)

@@ -56,7 +56,7 @@ class Command(TyperCommand):
         for param in sorted(self.get_params(ctx), key=lambda each: each.param_type_name):
             if record := param.get_help_record(ctx):
                 group = getattr(param, "rich_help_panel", None) or _COMMON
-                groups.setdefault(group, []).append((_spelling(param), record[1]))
+                groups.setdefault(group, []).append((spelling(param), record[1]))
         for group, rows in groups.items():
             with formatter.section(group):
                 formatter.write_dl(rows, col_max=min(24, formatter.width // 3))
@@ -79,7 +79,7 @@ def _write_examples(epilog: str | None, formatter: Any) -> None:
     formatter.write_text(epilog or "")
 
 
-def _spelling(param: Any) -> str:
+def spelling(param: Any) -> str:
     """`-o, --output FILE`, `--flags / --no-flags` or `--pad none|symmetric|free`."""
     if param.param_type_name == "argument":
         return param.metavar + "..."

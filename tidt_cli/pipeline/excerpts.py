@@ -1,7 +1,7 @@
 """Choosing and reading what a plot shows, in bounded memory however large the variable is."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -10,6 +10,8 @@ from tidt_cli.report.excerpt import Axis, Excerpt, Layers, Line, Maps
 from tidt_cli.report.outcome import VariableOutcome
 from tidt_cli.tiling.regions import Readable, Region, extent, slabs, whole
 from tidt_cli.tiling.result import RecoveredVariable
+
+Cell = tuple[int, ...]
 
 _STEPS = 1000
 _CANDIDATES = 256
@@ -58,13 +60,26 @@ def excerpt(sources: Sources, outcome: VariableOutcome) -> Excerpt:
     step, focus = _focus(sources)
     is_grid = _is_grid(variable)
     window = _window(sources, step)
-    times = variable.time.plot_values(sources.horizon)[window]
+    cells = _telling_cells(sources, window, focus, step if is_grid else None)
     return Excerpt(
+        f"{variable.name}: {variable.long_name}" if variable.long_name else variable.name,
         outcome,
-        Axis(variable.dims[0] or "step", times),
-        _lines(sources, window, focus, 1 if is_grid else _LINES),
-        _maps(sources, step, focus[:-2]) if is_grid else None,
+        sources.horizon,
+        _time(sources, window),
+        [_line(sources, window, cell) for cell in cells],
+        _maps(sources, step, cells[0]) if is_grid else None,
     )
+
+
+def _time(sources: Sources, window: slice) -> Axis:
+    time = sources.variable.time
+    values = time.plot_values(sources.horizon)[window]
+    if time.coordinate is None:
+        return Axis("step", values)
+    name = time.dim.rpartition("/")[2]
+    if time.clock.origin is None:
+        return Axis(name, values, sources.variable.coordinate_units.get(time.dim))
+    return Axis(name, values, None if values.dtype.kind == "M" else "year")
 
 
 def _is_grid(variable: Variable) -> bool:
@@ -83,12 +98,11 @@ def _is_grid(variable: Variable) -> bool:
 
 def _axis(variable: Variable, axis: int) -> Axis:
     dim = variable.dims[axis]
-    name = dim.rpartition("/")[2] or f"axis {axis % len(variable.shape)}"
-    values = variable.coordinates.get(dim)
-    return Axis(name, np.arange(variable.shape[axis]) if values is None else np.asarray(values))
+    values = np.asarray(variable.coordinates.get(dim, np.arange(variable.shape[axis])))
+    return Axis(dim.rpartition("/")[2], values, variable.coordinate_units.get(dim))
 
 
-def _focus(sources: Sources) -> tuple[int, tuple[int, ...]]:
+def _focus(sources: Sources) -> tuple[int, Cell]:
     """The step to show, and a cell that was filled in it.
 
     That is the last step of a forecast. Otherwise it is the step that has the most of both
@@ -107,8 +121,7 @@ def _focus(sources: Sources) -> tuple[int, tuple[int, ...]]:
     for _, *part in slabs((1, *shape[1:]), sources.cells):
         filled = np.flatnonzero(sources.filled((slice(step, step + 1), *part)))
         if filled.size:
-            middle = np.unravel_index(filled[filled.size // 2], extent(tuple(part)))
-            return step, tuple(int(at) + cut.start for at, cut in zip(middle, part, strict=True))
+            return step, _cell(filled[filled.size // 2], tuple(part))
     return step, (0,) * (len(shape) - 1)
 
 
@@ -125,26 +138,39 @@ def _around(centre: int, length: int, size: int) -> slice:
     return slice(start, min(start + length, size))
 
 
-def _lines(sources: Sources, window: slice, focus: tuple[int, ...], count: int) -> list[Line]:
-    """Of the series near `focus`, those with the most of both observations and estimates."""
+def _telling_cells(sources: Sources, window: slice, focus: Cell, mapped: int | None) -> list[Cell]:
+    """Of the series near `focus`, those with the most of both observations and estimates.
+
+    Under the maps of the step `mapped` there is just one, which was filled in that step.
+    """
     space = sources.variable.shape[1:]
     long_axes = max(sum(size > 1 for size in space), 1)
     side = max(int(_CANDIDATES ** (1 / long_axes)), 1)
     box = tuple(_around(at, side, size) for at, size in zip(focus, space, strict=True))
-    layers = sources.layers((window, *box))
-    observed, known = (np.sum(~np.isnan(each), 0) for each in layers[:2] if each is not None)
+    region = (window, *box)
+    observed = np.sum(~np.isnan(sources.before(region)), 0)
+    known = np.sum(~np.isnan(sources.result.values[region]), 0)
     merit = np.ravel((known - observed + 0.5) * (observed + 0.5) * (known > 0))
-    best = np.argsort(-merit, kind="stable")[: max(min(count, np.count_nonzero(merit)), 1)]
-    lines = []
-    for flat in sorted(best):
-        cell = np.unravel_index(flat, extent(box))
-        picked = (None if each is None else each[(slice(None), *cell)] for each in layers)
-        place = [int(at) + cut.start for at, cut in zip(cell, box, strict=True)]
-        lines.append(Line(_place(sources.variable, place), Layers(*picked)))  # type: ignore[arg-type]
-    return lines
+    count = max(min(_LINES, int(np.count_nonzero(merit))), 1)
+    if mapped is not None:
+        merit += merit.max() * sources.filled((slice(mapped, mapped + 1), *box)).ravel()
+        count = 1
+    return [_cell(flat, box) for flat in sorted(np.argsort(-merit, kind="stable")[:count])]
 
 
-def _place(variable: Variable, cell: list[int] | tuple[int, ...]) -> str:
+def _cell(flat: int, box: Region) -> Cell:
+    """The place in the whole grid of a flat index into `box`."""
+    inside = np.unravel_index(flat, extent(box))
+    return tuple(int(at) + cut.start for at, cut in zip(inside, box, strict=True))
+
+
+def _line(sources: Sources, window: slice, cell: Cell) -> Line:
+    layers = sources.layers((window, *(slice(at, at + 1) for at in cell)))
+    series = (None if each is None else each.ravel() for each in layers)
+    return Line(_place(sources.variable, cell), Layers(*series))  # type: ignore[arg-type]
+
+
+def _place(variable: Variable, cell: Cell) -> str:
     """Such as `lat = 37.5, lon = -20.5`, for the leading spatial axes."""
     words = []
     for index, at in enumerate(cell, 1):
@@ -157,26 +183,29 @@ def _place(variable: Variable, cell: list[int] | tuple[int, ...]) -> str:
     return ", ".join(words)
 
 
-def _maps(sources: Sources, step: int, leading: tuple[int, ...]) -> Maps:
-    variable = sources.variable
+def _maps(sources: Sources, step: int, cell: Cell) -> Maps:
+    variable, leading = sources.variable, cell[:-2]
     stride = math.ceil(max(variable.shape[-2:]) / _PIXELS)
     earlier = sources.steps - 1 if sources.horizon else step
     layers = _plane(sources, (step, *leading), stride)
+    estimated = np.isnan(layers.before)
     if sources.horizon:
-        layers[0] = _plane(sources, (earlier, *leading), stride)[0]
+        layers = replace(layers, before=_plane(sources, (earlier, *leading), stride).before)
     rows, columns = (_axis(variable, axis) for axis in (-2, -1))
     labels = variable.time.labels(sources.horizon)
     level = f", {_place(variable, leading)}" if leading else ""
     return Maps(
-        Axis(rows.name, rows.values[::stride]),
-        Axis(columns.name, columns.values[::stride]),
+        replace(rows, values=rows.values[::stride]),
+        replace(columns, values=columns.values[::stride]),
         f"{'Last step' if sources.horizon else 'Before'}: {labels[earlier]}{level}",
         f"Forecast: {labels[step]}" if sources.horizon else "After",
-        Layers(*layers),  # type: ignore[arg-type]
+        layers,
+        estimated,
+        (columns.values[cell[-1]], rows.values[cell[-2]]),
     )
 
 
-def _plane(sources: Sources, leading: tuple[int, ...], stride: int) -> list[np.ndarray | None]:
+def _plane(sources: Sources, leading: Cell, stride: int) -> Layers:
     """Every `stride`-th row and column of each layer, read in bands of rows."""
     rows, columns = whole(sources.variable.shape[-2:])
     height = max(sources.cells // (4 * columns.stop * stride), 1) * stride
@@ -186,4 +215,7 @@ def _plane(sources: Sources, leading: tuple[int, ...], stride: int) -> list[np.n
     for start in range(0, rows.stop, height):
         layers = sources.layers((*fixed, slice(start, min(start + height, rows.stop)), columns))
         bands.append([None if each is None else each[thinned].copy() for each in layers])
-    return [None if each[0] is None else np.concatenate(each) for each in zip(*bands, strict=True)]
+    joined = (
+        None if each[0] is None else np.concatenate(each) for each in zip(*bands, strict=True)
+    )
+    return Layers(*joined)  # type: ignore[arg-type]

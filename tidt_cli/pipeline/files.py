@@ -11,7 +11,6 @@ from tidt_cli.errors import DataError, UsageError
 from tidt_cli.formats.atomic import atomic_file, check_writable
 from tidt_cli.formats.record import Record, open_record
 from tidt_cli.formats.settings import ReadOptions
-from tidt_cli.report.figure import check_plot
 
 
 @contextmanager
@@ -43,8 +42,6 @@ def check_extras(
 
     `taken` names the run's other files, read or written, with "-" for standard output.
     """
-    if plot is not None:
-        check_plot(plot)
     used = {_identity(path) for path in taken}
     for flag, path in (("--report", report), ("--plot", plot)):
         if path is None:

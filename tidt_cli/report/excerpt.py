@@ -21,6 +21,7 @@ class Layers:
 class Axis:
     name: str
     values: np.ndarray
+    units: str | None = None
 
 
 @dataclass(frozen=True)
@@ -33,18 +34,25 @@ class Line:
 
 @dataclass(frozen=True)
 class Maps:
-    """One step of a grid. For a forecast, `before` is the last step of the input instead."""
+    """One step of a grid. For a forecast, `before` is the last step of the input instead.
+
+    `estimated` is True at the cells that were filled, and `marked` is where the series lies.
+    """
 
     rows: Axis
     columns: Axis
     before_title: str
     after_title: str
     layers: Layers
+    estimated: np.ndarray
+    marked: tuple[float, float]
 
 
 @dataclass(frozen=True)
 class Excerpt:
+    title: str
     outcome: VariableOutcome
+    horizon: int
     time: Axis
     lines: list[Line]
     maps: Maps | None

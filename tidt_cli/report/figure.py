@@ -21,6 +21,8 @@ BASELINE = "#b0b0b0"
 
 _SUFFIXES = (".png", ".pdf", ".svg", ".jpg", ".jpeg")
 _STYLE: dict[str, Any] = {
+    "axes.edgecolor": "#777777",
+    "axes.linewidth": 0.6,
     "axes.spines.top": False,
     "axes.spines.right": False,
     "axes.titlesize": 10,
@@ -30,7 +32,19 @@ _STYLE: dict[str, Any] = {
     "font.size": 9,
     "legend.frameon": False,
     "svg.hashsalt": "tidt",
+    "xtick.color": "#555555",
+    "ytick.color": "#555555",
 }
+_SYMBOLS = {
+    spelling: symbol
+    for symbol, spellings in {
+        "°C": "degc deg_c degree_c degrees_c celsius degree_celsius degrees_celsius",
+        "°N": "degree_north degrees_north degree_n degrees_n",
+        "°E": "degree_east degrees_east degree_e degrees_e",
+    }.items()
+    for spelling in spellings.split()
+}
+_LONGEST_LABEL = 70
 
 
 def check_plot(path: str) -> None:
@@ -48,7 +62,7 @@ def new_figure(width: float, height: float) -> Iterator["Figure"]:
     from matplotlib.figure import Figure
 
     with style.context(["default", _STYLE]):
-        yield Figure(figsize=(width, height), dpi=110, layout="constrained")
+        yield Figure(figsize=(width, height), dpi=130, layout="constrained")
 
 
 def image_bytes(figure: "Figure", path: str) -> bytes:
@@ -58,6 +72,10 @@ def image_bytes(figure: "Figure", path: str) -> bytes:
     return buffer.getvalue()
 
 
-def label(name: str, units: str | None = None) -> str:
+def label(name: str | None, units: str | None = None) -> str:
     """A file's text as a label: matplotlib would read what stands between dollars as a formula."""
-    return printable(f"{name} ({units})" if units else name).replace("$", r"\$")
+    units = units and _SYMBOLS.get(units.lower(), units)
+    text = printable(f"{name} ({units})" if name and units else name or units or "")
+    if len(text) > _LONGEST_LABEL:
+        text = text[: _LONGEST_LABEL - 1] + "…"
+    return text.replace("$", r"\$")

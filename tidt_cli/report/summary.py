@@ -30,19 +30,27 @@ def holdout_rows(holdout: Holdout, method: str) -> list[list[str]]:
 def _variable_section(variable: VariableOutcome, horizon: int) -> Section:
     units = f" ({variable.units})" if variable.units else ""
     title = f"{variable.name}{units}: {' × '.join(map(str, variable.shape))}"
-    facts = Facts([_counts(variable, horizon), *_choices(variable.summary, variable.tiles)])
+    result = ("result", ", ".join(count_words(variable, horizon)))
+    choices = _choices(variable.summary, variable.tiles) if variable.missing else ()
+    facts = Facts([result, *choices])
     tables = (_errors(variable), _errors_by_step(variable))
     return Section(title, [facts, *(table for table in tables if table.rows)])
 
 
-def _counts(variable: VariableOutcome, horizon: int) -> tuple[str, str]:
-    if not variable.missing:
-        return "gaps", "none"
-    left = f", {variable.left_missing:,} left missing" if variable.left_missing else ""
+def count_words(variable: VariableOutcome, horizon: int) -> Iterator[str]:
+    """What was done, such as "8 steps ahead", "2,800 cells estimated" and "272 left missing"."""
     if horizon:
-        steps = "1 step" if horizon == 1 else f"{horizon} steps"
-        return "forecast", f"{steps}: {variable.filled:,} estimates{left}"
-    return "gaps", f"{variable.missing:,}: {variable.filled:,} filled{left}"
+        yield f"{_counted(horizon, 'step')} ahead"
+    verb = "estimated" if horizon else "filled"
+    yield f"{_counted(variable.filled, 'cell')} {verb}" if variable.missing else "nothing to fill"
+    if variable.left_missing:
+        yield f"{variable.left_missing:,} left missing"
+    if variable.clipped:
+        yield f"{variable.clipped:,} clipped to the stored range"
+
+
+def _counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"
 
 
 def _choices(summary: Summary, tiles: int) -> Iterator[tuple[str, str]]:
@@ -59,7 +67,7 @@ def _choices(summary: Summary, tiles: int) -> Iterator[tuple[str, str]]:
         yield "weights", ", ".join(blend)
     if solver := summary.solver:
         ending = "converged" if solver.converged else "not converged"
-        yield "solver", f"{solver.name}, {ending} after {solver.iterations} iterations"
+        yield "solver", f"{solver.name}, {ending} after {_counted(solver.iterations, 'iteration')}"
 
 
 def _errors(variable: VariableOutcome) -> Table:

@@ -1,0 +1,280 @@
+"""Each option of `impute` and `forecast` changes what comes out, in the way that it says."""
+
+from pathlib import Path
+
+import netCDF4
+import numpy as np
+import pytest
+import xarray as xr
+from numpy.testing import assert_allclose, assert_array_equal
+
+import tidt_cli
+
+nan = np.nan
+LINEAR = ("--method", "linear", "--no-holdout")
+MODEL = ("--method", "tidt", "--no-holdout")
+
+
+@pytest.fixture
+def waves():
+    """Noisy seasons on a 2 × 3 grid, with one gap shared by all series and one that is not."""
+    steps = np.arange(48)[:, None, None]
+    values = 5 + np.sin(2 * np.pi * steps / 12 + np.arange(6).reshape(2, 3))
+    values += 0.1 * np.random.default_rng(0).normal(size=values.shape)
+    values[20:23] = values[44:, 0, 1] = nan
+    return values
+
+
+@pytest.fixture
+def fill(tidt):
+    """Put an array through a command as an NPY file, and return the array that it writes."""
+
+    def run(values, *options, command="impute"):
+        np.save("in.npy", np.asarray(values, float))
+        tidt(command, "in.npy", "-o", "out.npy", *options)
+        return np.load("out.npy")
+
+    return run
+
+
+@pytest.fixture
+def pair(tmp_path):
+    """pair.nc: the straight lines `a` and `b` at two sites, with a gap, and a mask `sea`."""
+    line = np.array([[1, 10], [nan, nan], [3, 30], [4, 40]])
+    time = ("time", np.arange(4), {"units": "days since 2020-01-01"})
+    dims = ("time", "site")
+    variables = {"a": (dims, line), "b": (dims, -line), "sea": ("site", [0, 1])}
+    xr.Dataset(variables, {"time": time}).to_netcdf(tmp_path / "pair.nc")
+    return xr.load_dataset(tmp_path / "pair.nc")
+
+
+def test_default_outputs_stand_beside_the_input(tidt, pair):
+    Path("sub").mkdir()
+    Path("pair.nc").rename("sub/pair.nc")
+    tidt("impute", "sub/pair.nc", *LINEAR)
+    tidt("forecast", "sub/pair.nc", "--horizon", 1, *LINEAR)
+    names = sorted(path.name for path in Path("sub").iterdir())
+    assert names == ["pair.filled.nc", "pair.forecast.nc", "pair.nc"]
+
+
+@pytest.mark.parametrize(
+    ("output", "start"), [("o.npy", b"\x93NUMPY"), ("o.csv", b"time,"), ("o", b"\x89HDF")]
+)
+def test_the_suffix_of_the_output_picks_the_format(tidt, pair, output, start):
+    Path(output).write_text("an earlier output")
+    tidt("impute", "pair.nc", "--var", "a", "--output", output, *LINEAR)
+    assert Path(output).read_bytes().startswith(start)
+
+
+@pytest.mark.parametrize("arguments", [(), ("-",), ("pair.nc", "-o", "-")])
+def test_standard_output_gets_the_data_and_nothing_else(tidt, pair, arguments):
+    run = tidt("impute", *arguments, *LINEAR, stdin=Path("pair.nc").read_bytes())
+    with netCDF4.Dataset("piped", memory=run.stdout) as file:
+        assert_allclose(file["a"][1], [2, 20])
+    assert "standard output" in run.stderr
+
+
+def test_in_place_replaces_the_input(tidt, pair):
+    tidt("impute", "pair.nc", "--in-place", *LINEAR)
+    assert_allclose(xr.load_dataset("pair.nc").a[1], [2, 20])
+    assert [path.name for path in Path().iterdir()] == ["pair.nc"]
+
+
+@pytest.mark.parametrize(
+    ("options", "filled"), [((), "ab"), (("--var", "b"), "b"), (("--var", "b", "--var", "a"), "ab")]
+)
+def test_var(tidt, pair, options, filled):
+    tidt("impute", "pair.nc", *options, *LINEAR)
+    result = xr.load_dataset("pair.filled.nc")
+    assert "".join(name for name in "ab" if result[name].notnull().all()) == filled
+
+
+def test_time_dim_by_axis_and_by_name(tidt, fill):
+    values = [[0, 0, 0], [1, nan, 3], [0, 0, 0]]
+    assert fill(values, *LINEAR)[1, 1] == 0
+    assert fill(values, "--time-dim", 1, *LINEAR)[1, 1] == pytest.approx(2)
+    xr.Dataset({"v": (("time", "lead"), values)}).to_netcdf("in.nc")
+    tidt("impute", "in.nc", "--time-dim", "lead", *LINEAR)
+    assert xr.load_dataset("in.filled.nc").v[1, 1].item() == pytest.approx(2)
+
+
+def test_missing(fill):
+    filled = fill([1, -999, 3, 0, 5], "--missing", -999, "--missing", 0, *LINEAR)
+    assert_allclose(filled, [1, 2, 3, 4, 5])
+
+
+@pytest.mark.parametrize("mask", ["sea", "mask.npy"])
+def test_mask(tidt, pair, mask):
+    np.save("mask.npy", [0, 1])
+    tidt("impute", "pair.nc", "--mask", mask, *LINEAR)
+    assert_allclose(xr.load_dataset("pair.filled.nc").a[1], [nan, 20])
+
+
+def test_a_series_with_no_observation_is_filled_only_under_a_mask(fill, waves):
+    waves[:, 1, 1] = nan
+    np.save("mask.npy", np.ones((2, 3)))
+    assert np.isnan(fill(waves, *LINEAR)[:, 1, 1]).all()
+    assert np.isfinite(fill(waves, "--mask", "mask.npy")).all()
+
+
+def test_max_gap(fill):
+    filled = fill([1, nan, nan, 4, nan, nan, nan, 8], "--max-gap", 2, *LINEAR)
+    assert_allclose(filled, [1, 2, 3, 4, nan, nan, nan, 8], rtol=1e-6)
+
+
+def test_min_and_max_bound_estimates_but_not_observations(fill):
+    filled = fill([0, nan, nan, nan, 4], "--min", 1.5, "--max", 2.5, *LINEAR)
+    assert_allclose(filled, [0, 1.5, 2, 2.5, 4], rtol=1e-6)
+
+
+@pytest.mark.parametrize(
+    ("options", "expected"),
+    [
+        (("linear",), 3),
+        (("mean",), (10 * 1 + 9 * 9 + 10 * 5) / 29),
+        (("seasonal", "--period", 3), 9),
+    ],
+)
+def test_the_baselines(fill, options, expected):
+    values = np.tile([1.0, 9, 5], 10)
+    values[13] = nan
+    assert fill(values, "--method", *options)[13] == pytest.approx(expected, rel=0.1)
+
+
+def test_periods_are_detected_unless_they_are_given(tidt, waves):
+    np.save("in.npy", waves)
+
+    def periods(*options):
+        run = tidt("impute", "in.npy", "--method", "seasonal", "--report", "-", *options)
+        return run.report["variables"]["data"]["periods"]
+
+    assert periods()[0] == pytest.approx(12, abs=0.2)
+    assert sorted(periods("--period", 7.5, "--period", 4)) == [4, 7.5]
+
+
+@pytest.mark.parametrize(
+    "option",
+    [
+        {"k": 5},
+        {"lam": 0.5},
+        {"transform": "dct"},
+        {"transform": "random"},
+        {"transform": "learned"},
+        {"pad": "symmetric"},
+        {"pad": "free"},
+        {"solver": "published"},
+    ],
+    ids=str,
+)
+def test_an_option_of_the_model_changes_the_estimates_as_in_python(fill, waves, option):
+    ((name, value),) = option.items()
+    plain = tidt_cli.impute(waves, method="tidt", holdout=False).values
+    changed = fill(waves, *MODEL, f"--{name}", value)
+    assert np.abs(changed - plain).max() > 1e-3
+    assert_allclose(changed, tidt_cli.impute(waves, method="tidt", holdout=False, **option).values)
+
+
+def test_the_defaults_of_the_papers_model(fill, waves):
+    spelt_out = ("--transform", "dft", "--pad", "none", "--solver", "spectral")
+    assert_array_equal(fill(waves, *MODEL), fill(waves, *MODEL, *spelt_out))
+
+
+def test_admm_is_another_solver_with_the_same_answer(tidt, fill, waves):
+    spectral = fill(waves, *MODEL, "--k", 12)
+    run = tidt("impute", "in.npy", *MODEL, "--k", 12, "--solver", "admm", "--report", "-")
+    assert run.report["variables"]["data"]["solver"]["name"] == "admm"
+    assert_allclose(np.load("in.filled.npy"), spectral, atol=0.05)
+
+
+def test_seed(fill, waves):
+    first, again, other = (
+        fill(waves, *MODEL, "--transform", "random", "--seed", seed) for seed in (1, 1, 2)
+    )
+    assert_array_equal(first, again)
+    assert not np.allclose(first, other)
+
+
+def test_observed_cells_keep_their_bits_unless_denoised(fill, waves):
+    seen = np.isfinite(waves)
+    assert_array_equal(fill(waves, *MODEL, "--lam", 1)[seen], waves[seen])
+    assert (fill(waves, *MODEL, "--lam", 1, "--denoise")[seen] != waves[seen]).all()
+
+
+def test_uncertainty(tidt, fill, waves):
+    fill(waves, "--method", "linear")
+    assert not Path("out.stderr.npy").exists()
+    fill(waves, "--method", "linear", "--uncertainty")
+    assert_array_equal(np.load("out.stderr.npy") > 0, np.isnan(waves))
+    tidt("impute", "in.npy", "-o", "out.nc", "--method", "linear", "--uncertainty")
+    assert_allclose(xr.load_dataset("out.nc").data_stderr, np.load("out.stderr.npy"), rtol=1e-6)
+
+
+def test_flags_are_on_for_netcdf_and_off_for_npy(tidt, fill, pair):
+    tidt("impute", "pair.nc", "--mask", "sea", *LINEAR)
+    flag = xr.load_dataset("pair.filled.nc").a_flag
+    meanings = dict(zip(flag.flag_values, flag.flag_meanings.split(), strict=True))
+    assert [meanings[flag.values[at]] for at in [(0, 0), (1, 1)]] == ["observed", "filled"]
+    assert "missing" in meanings[flag.values[1, 0]]
+    tidt("impute", "pair.nc", "--no-flags", *LINEAR)
+    assert "a_flag" not in xr.load_dataset("pair.filled.nc")
+    fill([1, nan, 3], *LINEAR)
+    assert not Path("out.flag.npy").exists()
+    fill([1, nan, 3], "--flags", *LINEAR)
+    assert [meanings[each] for each in np.load("out.flag.npy")[:2]] == ["observed", "filled"]
+
+
+def test_horizon_and_with_history(tidt, pair):
+    tidt("forecast", "pair.nc", "--horizon", 2, *LINEAR)
+    ahead = xr.load_dataset("pair.forecast.nc")
+    assert ahead.time.dt.day.values.tolist() == [5, 6]
+    tidt("forecast", "pair.nc", "--horizon", 2, "--with-history", *LINEAR)
+    both = xr.load_dataset("pair.forecast.nc")
+    assert_allclose(both.a[:, 0], [1, 2, 3, 4, *ahead.a[:, 0]], rtol=1e-6)
+
+
+def test_quiet_silences_the_summary_and_warnings(tidt):
+    np.save("in.npy", [1, np.inf, 3])
+    loud = tidt("impute", "in.npy", *LINEAR)
+    assert "Warning:" in loud.stderr
+    assert "Wrote in.filled.npy" in loud.stderr
+    for flag in ("-q", "--quiet"):
+        quiet = tidt("impute", "in.npy", flag, *LINEAR)
+        assert (quiet.stdout, quiet.stderr) == (b"", "")
+
+
+def test_jobs_and_max_memory_reach_the_recovery(fill, monkeypatch):
+    """What they do there is tested with the tiles; on small data they change no value."""
+    from tidt_cli.api import variable
+
+    seen, recover = [], variable.recover_variable
+
+    def spy(source, options, **others):
+        seen.append((options.jobs, options.max_memory))
+        return recover(source, options, **others)
+
+    monkeypatch.setattr(variable, "recover_variable", spy)
+    fill([1, nan, 3], "--jobs", 3, "--max-memory", "1.5G", *LINEAR)
+    assert seen == [(3, 1536 * 2**20)]
+
+
+def test_scheduler_has_the_cluster_do_the_work(fill, scheduler):
+    before = scheduler.n_tasks
+    assert_allclose(fill([1, nan, 3], "--scheduler", scheduler.address, *LINEAR), [1, 2, 3])
+    assert scheduler.n_tasks > before
+
+
+@pytest.mark.parametrize(
+    ("text", "options", "expected"),
+    [
+        ("t,id,v\n1,7,1\n1,8,5\n2,7,\n2,8,6\n3,7,3\n3,8,7\n", ("--key", "id"), "2,7,2"),
+        ("t,v\n01/02/03,1\n03/02/03,3\n04/02/03,4\n", ("--date-order", "dmy"), "02/02/03,2"),
+        ("t;v\n1;1,000\n2;\n3;2,001\n4;3,000\n", ("--decimal", "."), "2;1,50"),
+        ("t:v\n1:1\n2:\n3:3\n", ("--separator", ":"), "2:2"),
+        ("t,é\n1,1\n2,\n3,3\n", ("--encoding", "cp1251", "--var", "Г©"), "2,2"),
+        ("10,20\n1,1\n,\n3,3\n", ("--header", "--var", "20"), ",2"),
+    ],
+    ids=["key", "date-order", "decimal", "separator", "encoding", "header"],
+)
+def test_an_option_for_csv_settles_how_it_is_read(tidt, text, options, expected):
+    lines = tidt("impute", *options, *LINEAR, stdin=text).stdout.decode().splitlines()
+    assert any(line.startswith(expected) for line in lines)

@@ -1,0 +1,75 @@
+"""--plot, checked on the figure's own objects; only one test pays for drawing it."""
+
+from pathlib import Path
+
+import numpy as np
+import pytest
+import xarray as xr
+from numpy.testing import assert_allclose, assert_array_equal
+
+from tidt_cli.report import plot
+
+LINEAR = ("--method", "linear")
+
+
+@pytest.fixture
+def panels(tidt, monkeypatch):
+    """Run a command with --plot, and return the axes of its figure by title."""
+    figures = []
+    monkeypatch.setattr(plot, "image_bytes", lambda figure, _: figures.append(figure) or b"")
+
+    def run(*arguments):
+        tidt(*arguments, *LINEAR, "--plot", "plot.png")
+        return {ax.get_title("left"): ax for ax in figures[-1].axes if ax.get_title("left")}
+
+    return run
+
+
+def cells(ax):
+    return ax.collections[-1].get_array().filled(np.nan)
+
+
+def test_a_grid_is_mapped_before_and_after_with_its_errors(panels, sample):
+    source, truth = sample("sst.nc"), sample("sst.truth.nc")
+    axes = panels("impute", source, "--uncertainty", "--truth", truth)
+    before, after, stderr, error, series, baselines = axes
+    date = before.removeprefix("Before: ")
+    result = xr.load_dataset("sst.filled.nc").sel(time=date)
+    gappy, known = (xr.load_dataset(path).sst.sel(time=date) for path in (source, truth))
+    assert 0 < gappy.count() < result.sst.count()
+    assert_array_equal(cells(axes[before]), gappy)
+    assert_array_equal(cells(axes[after]), result.sst)
+    assert_allclose(cells(axes[stderr]), result.sst_stderr, rtol=1e-6)
+    assert_allclose(cells(axes[error]), (result.sst - known).where(gappy.isnull()), atol=1e-5)
+    assert (axes[before].get_xlabel(), axes[before].get_ylabel()) == ("lon (°E)", "lat (°N)")
+
+    ((lon, lat),) = axes[after].lines[0].get_xydata()
+    assert series.endswith(f"lat = {lat}, lon = {lon}")
+    line, observed = axes[series].lines[0], xr.load_dataset(source).sst.sel(lat=lat, lon=lon)
+    assert_array_equal(line.get_xdata(), observed.time)
+    assert_array_equal(line.get_ydata(), observed)
+    assert baselines == "RMSE on the holdout (°C)"
+
+
+def test_a_forecast_of_a_table_has_a_band_for_each_series_and_errors_by_step(panels, sample):
+    axes = panels("forecast", sample("stations.csv"), "--horizon", 6)
+    assert list(axes)[:4] == ["harbour", "airport", "orchard", "summit"]
+    assert [each.get_label() for each in axes["summit"].collections] == ["90% interval"]
+    assert axes["summit"].lines[1].get_xdata()[-1] == np.datetime64("2024-05-15T05:00")
+    assert len(axes["RMSE by steps ahead"].lines[0].get_ydata()) == 6
+
+
+def test_a_plot_changes_nothing_that_is_written(tidt, panels, sample):
+    tidt("impute", sample("sst.npy"), "-o", "plain.npy", *LINEAR)
+    assert "Standard error" in panels("impute", "sst.npy")
+    assert Path("sst.filled.npy").read_bytes() == Path("plain.npy").read_bytes()
+    assert not list(Path().glob("*stderr*"))
+
+
+def test_a_files_text_is_not_read_as_a_formula(tidt):
+    text = r"$\oops$ and $5"
+    attrs = {"long_name": text, "units": text}
+    values = np.array([[1.0], [np.nan], [3]])
+    xr.Dataset({"v": (("time", "site"), values, attrs)}, {"site": [text]}).to_netcdf("in.nc")
+    tidt("impute", "in.nc", "--plot", "plot.svg", "--no-holdout", *LINEAR)
+    assert Path("plot.svg").read_text().count(text) == 3
