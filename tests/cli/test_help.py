@@ -36,9 +36,9 @@ def test_help_has_every_option_with_the_common_first_and_examples_last(tidt, nam
 
 
 def test_help_wraps_to_a_narrow_terminal(tidt, monkeypatch):
-    monkeypatch.setenv("COLUMNS", "54")
+    monkeypatch.setenv("COLUMNS", "46")
     options = tidt("impute", "-h").stdout.decode().partition("Examples:")[0]
-    assert max(map(len, options.splitlines())) <= 54
+    assert max(map(len, options.splitlines())) <= 46
 
 
 @pytest.mark.parametrize(

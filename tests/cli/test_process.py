@@ -126,7 +126,7 @@ def test_a_signal_ends_the_run_quietly_and_leaves_no_temporary_file(tmp_path, nu
 def test_a_terminal_gets_a_progress_bar_and_colour():
     status, shown = on_terminal("impute", "small.npy", *LINEAR)
     assert status == 0
-    assert re.search(r"Filling.*100%.*\d:\d\d.*left", ESCAPE.sub("", shown))
+    assert re.search(r"Filling.*100%.*0:00:\d\d", ESCAPE.sub("", shown))
     assert COLOUR.search(shown)
 
 

@@ -48,7 +48,7 @@ def test_a_grid_is_mapped_before_and_after_with_its_errors(panels, sample):
     line, observed = axes[series].lines[0], xr.load_dataset(source).sst.sel(lat=lat, lon=lon)
     assert_array_equal(line.get_xdata(), observed.time)
     assert_array_equal(line.get_ydata(), observed)
-    assert baselines == "RMSE on the holdout (°C)"
+    assert baselines == "Holdout RMSE (°C)"
 
 
 def test_a_forecast_of_a_table_has_a_band_for_each_series_and_errors_by_step(panels, sample):

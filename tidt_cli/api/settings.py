@@ -28,7 +28,7 @@ def as_numbers(name: str, value: float | Iterable[float]) -> tuple[float, ...]:
     """A repeatable option, given once or as a list."""
     repeated = isinstance(value, Iterable) and not isinstance(value, str)
     try:
-        return tuple(map(float, value if repeated else [value]))  # type: ignore[arg-type,list-item]
+        return tuple(map(float, value if repeated else [value]))  # type: ignore[arg-type]
     except (TypeError, ValueError):
         raise UsageError(f"{name} cannot be {value!r}. Give a number, or several.") from None
 

@@ -1,5 +1,6 @@
 """The Typer app and its commands."""
 
+import shutil
 from collections.abc import Sequence
 from typing import Annotated
 
@@ -14,7 +15,7 @@ app = typer.Typer(
     cls=Group,
     # Plain help wraps to any width, and needs none of Rich's slow imports.
     rich_markup_mode=None,
-    context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
+    context_settings={"help_option_names": ["-h", "--help"]},
     epilog=examples(
         "tidt impute data.nc",
         "tidt forecast data.nc --horizon 8",
@@ -45,7 +46,8 @@ def run(arguments: Sequence[str]) -> int:
     """Run one command line and return its exit code."""
     try:
         command = typer.main.get_command(app)
-        return command.main(arguments, prog_name="tidt", standalone_mode=False) or 0
+        width = max(min(shutil.get_terminal_size().columns, 100) - 1, 30)
+        return command.main(arguments, "tidt", standalone_mode=False, terminal_width=width) or 0
     except SystemExit as stop:  # from shell completion, or a signal
         return int(stop.code or 0)
     except (Exception, KeyboardInterrupt) as failure:

@@ -68,7 +68,7 @@ class Arguments:
     plot: Annotated[
         str | None, option("--plot", "Draw the result: .png, .pdf or .svg.", "FILE")
     ] = None
-    quiet: Annotated[bool, option("--quiet -q", "Print nothing but errors.")] = False
+    quiet: Annotated[bool, option("--quiet -q", "Print nothing on success.")] = False
 
     time_dim: Annotated[
         str | None,

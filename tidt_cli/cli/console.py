@@ -27,24 +27,10 @@ class Console:
         if self.quiet or not _on_terminal():
             yield None
             return
-        from rich import progress as bars
+        from tidt_cli.cli.progress import progress_bar
 
-        columns = (
-            bars.TextColumn("{task.description}", markup=False),
-            bars.BarColumn(),
-            bars.TaskProgressColumn(),
-            bars.TimeRemainingColumn(),
-            bars.TextColumn("left"),
-        )
-        with bars.Progress(
-            *columns,
-            console=_rich_console(),
-            transient=True,
-            redirect_stdout=False,
-            speed_estimate_period=3600,  # a tile can take minutes
-        ) as bar:
-            task = bar.add_task(printable(label), total=1)
-            yield lambda fraction: bar.update(task, completed=fraction)
+        with progress_bar(label, _rich_console()) as advance:
+            yield advance
 
     def show(self, sections: Iterable[Section]) -> None:
         """Print a summary: styled on a terminal, plain text for a log."""

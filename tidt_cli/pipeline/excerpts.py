@@ -54,7 +54,7 @@ class Sources:
         return np.isnan(self.before(region)) & ~np.isnan(self.result.values[region])
 
 
-def excerpt(sources: Sources, outcome: VariableOutcome) -> Excerpt:
+def excerpt(sources: Sources, outcome: VariableOutcome, name: str) -> Excerpt:
     """Maps of one telling step if the variable is a grid, and a few series around that step."""
     variable = sources.variable
     step, focus = _focus(sources)
@@ -62,7 +62,7 @@ def excerpt(sources: Sources, outcome: VariableOutcome) -> Excerpt:
     window = _window(sources, step)
     cells = _telling_cells(sources, window, focus, step if is_grid else None)
     return Excerpt(
-        f"{variable.name}: {variable.long_name}" if variable.long_name else variable.name,
+        f"{name}: {variable.long_name}" if variable.long_name else name,
         outcome,
         sources.horizon,
         _time(sources, window),
@@ -210,7 +210,7 @@ def _plane(sources: Sources, leading: Cell, stride: int) -> Layers:
     rows, columns = whole(sources.variable.shape[-2:])
     height = max(sources.cells // (4 * columns.stop * stride), 1) * stride
     fixed = [slice(at, at + 1) for at in leading]
-    thinned = (*[0] * len(leading), slice(None, None, stride), slice(None, None, stride))
+    thinned: tuple = (*[0] * len(leading), slice(None, None, stride), slice(None, None, stride))
     bands = []
     for start in range(0, rows.stop, height):
         layers = sources.layers((*fixed, slice(start, min(start + height, rows.stop)), columns))

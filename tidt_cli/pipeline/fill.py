@@ -36,7 +36,7 @@ def fill_files(job: Job, progress: Progress | None = None) -> Outcome:
         destination = plan_output(record, job.output, _write_options(job))
         companions = [path for path in (job.truth, job.reading.mask) if path]
         refuse_replacing(companions, destination.paths)
-        taken = [destination.name, *destination.paths, *companions]
+        taken: list[str | Path] = [destination.name, *destination.paths, *companions]
         check_extras(record, report=job.report, plot=job.plot, taken=taken)
         truths = _open_truths(job, record, stack)
 
@@ -165,8 +165,10 @@ def _excerpts(
 ) -> list["Excerpt"]:
     from tidt_cli.pipeline.excerpts import Sources, excerpt
 
-    cells = _slab_cells(job)
-    return [
-        excerpt(Sources(record.variables[name], results[name], truths.get(name), cells), outcome)
-        for name, outcome in zip(results, plotted(outcomes), strict=False)
-    ]
+    first, excerpts = record.inputs[0], []
+    for outcome in plotted(outcomes):
+        name = outcome.name
+        sources = Sources(record.variables[name], results[name], truths.get(name), _slab_cells(job))
+        title = name if first.kind.holds == "tree" else Path(first.name).name  # better than "data"
+        excerpts.append(excerpt(sources, outcome, title))
+    return excerpts

@@ -74,7 +74,7 @@ def image_bytes(figure: "Figure", path: str) -> bytes:
 
 def label(name: str | None, units: str | None = None) -> str:
     """A file's text as a label: matplotlib would read what stands between dollars as a formula."""
-    units = units and _SYMBOLS.get(units.lower(), units)
+    units = units and _SYMBOLS.get(units.lower().replace(" ", "_"), units)
     text = printable(f"{name} ({units})" if name and units else name or units or "")
     if len(text) > _LONGEST_LABEL:
         text = text[: _LONGEST_LABEL - 1] + "…"

@@ -17,7 +17,7 @@ def draw_maps(panel: Any, maps: Maps, units: str | None) -> list[Patch]:
     layers = maps.layers
     extras = []
     if layers.stderr is not None and np.isfinite(layers.stderr).any():
-        extras.append(("Standard error", layers.stderr, "YlGnBu", 0, _range(layers.stderr)[1]))
+        extras.append(("Standard error", layers.stderr, "YlGnBu", 0.0, _range(layers.stderr)[1]))
     if layers.truth is not None:
         error = layers.after - layers.truth
         error[~maps.estimated] = np.nan

@@ -17,7 +17,7 @@ from tidt_cli.report.figure import (
 )
 from tidt_cli.report.map_panels import draw_maps
 from tidt_cli.report.outcome import VariableOutcome
-from tidt_cli.report.summary import count_words, errors_by_step
+from tidt_cli.report.summary import count_words, errors_by_step, rivals
 from tidt_cli.report.text import number
 
 _WIDTH = 12.0  # inches, as are the heights
@@ -114,7 +114,7 @@ def _draw_errors(panel: Any, outcome: VariableOutcome, height: float) -> None:
 def _draw_baselines(ax: Any, outcome: VariableOutcome) -> None:
     holdout = outcome.summary.holdout
     assert holdout is not None
-    baselines = sorted(holdout.baselines.items(), key=lambda entry: entry[1].rmse)
+    baselines = rivals(holdout, outcome.summary.method)
     scores = [(outcome.summary.method, holdout.score), *baselines]
     errors = [score.rmse for _, score in scores]
     colours = [ESTIMATE] + [BASELINE] * len(baselines)
@@ -126,7 +126,7 @@ def _draw_baselines(ax: Any, outcome: VariableOutcome) -> None:
     ax.xaxis.set_visible(False)
     ax.tick_params(axis="y", length=0)
     ax.spines["bottom"].set_visible(False)
-    ax.set_title(label("RMSE on the holdout", outcome.units))
+    ax.set_title(label("Holdout RMSE", outcome.units), wrap=True)
 
 
 def _draw_by_step(ax: Any, outcome: VariableOutcome) -> None:
@@ -136,5 +136,6 @@ def _draw_by_step(ax: Any, outcome: VariableOutcome) -> None:
         ax.plot(steps, [score.rmse for score in scores], ".-", color=colour, ms=3, label=source)
     ax.locator_params(axis="x", integer=True, min_n_ticks=1)
     ax.set_ylim(0, ax.get_ylim()[1] * 1.35)
-    ax.set_title(label("RMSE by steps ahead", outcome.units))
+    ax.set_title("RMSE by steps ahead")
+    ax.set_ylabel(label(None, outcome.units))
     ax.legend(loc="upper left", ncols=2, fontsize=8, borderaxespad=0)

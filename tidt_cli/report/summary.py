@@ -19,12 +19,17 @@ def summary_sections(outcome: Outcome) -> list[Section]:
 
 
 def holdout_rows(holdout: Holdout, method: str) -> list[list[str]]:
-    """Our error, then each baseline's on the same cells, best first."""
-    baselines = sorted(holdout.baselines.items(), key=lambda entry: entry[1].rmse)
+    """Our error, then each baseline's on the same cells."""
     return [
         _score_row(f"{method}, on the holdout", holdout.score),
-        *(_score_row(f"  baseline: {name}", score) for name, score in baselines),
+        *(_score_row(f"  baseline: {name}", score) for name, score in rivals(holdout, method)),
     ]
+
+
+def rivals(holdout: Holdout, method: str) -> list[tuple[str, Score]]:
+    """The baselines, best first, but for the one that was itself the method."""
+    others = ((name, score) for name, score in holdout.baselines.items() if name != method)
+    return sorted(others, key=lambda entry: entry[1].rmse)
 
 
 def _variable_section(variable: VariableOutcome, horizon: int) -> Section:
