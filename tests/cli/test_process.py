@@ -94,13 +94,23 @@ def test_a_cron_job_prints_nothing_and_writes_only_its_outputs(sample, tmp_path)
     assert written == {"sst.filled.nc", "sst.json"}
 
 
-def test_a_closed_pipe_ends_the_run_quietly():
+@pytest.fixture
+def closed_pipe():
     reader, writer = os.pipe()
     os.close(reader)
-    command = [TIDT, "impute", "small.npy", "-o", "-", *LINEAR]
-    done = subprocess.run(command, stdout=writer, stderr=subprocess.PIPE)
+    yield writer
     os.close(writer)
+
+
+def test_a_closed_pipe_ends_the_run_quietly(closed_pipe):
+    command = [TIDT, "impute", "small.npy", "-o", "-", *LINEAR]
+    done = subprocess.run(command, stdout=closed_pipe, stderr=subprocess.PIPE)
     assert (done.returncode, done.stderr) == (141, b"")
+
+
+def test_a_summary_that_nobody_reads_does_not_fail_the_run(closed_pipe):
+    subprocess.run([TIDT, "impute", "small.npy", *LINEAR], stderr=closed_pipe, check=True)
+    assert np.isfinite(np.load("small.filled.npy")).all()
 
 
 @pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])

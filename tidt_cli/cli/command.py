@@ -6,7 +6,7 @@ from typing import Any
 import typer
 from typer.core import TyperCommand, TyperGroup
 
-from tidt_cli.cli.conversion import convert_directly
+from tidt_cli.cli.conversion import convert_directly, flags_of
 from tidt_cli.cli.failures import explain
 
 _COMMON = "Common options"
@@ -17,32 +17,35 @@ def examples(*lines: str) -> str:
     return "\b\nExamples:\n" + "\n".join(f"  {line}" for line in lines)
 
 
-class Group(TyperGroup):
-    """The app itself."""
+class _Shared:
+    """What the app and its commands do alike."""
+
+    epilog: str | None
 
     def parse_args(self, ctx: Any, args: list[str]) -> list[str]:
         convert_directly(self, ctx)
-        return super().parse_args(ctx, args)
+        try:
+            return super().parse_args(ctx, args)  # type: ignore[misc]
+        except typer.TyperException as failure:
+            ctx.fail(_misplaced(failure, ctx) or failure.format_message())
+            raise
+
+    def format_epilog(self, ctx: Any, formatter: Any) -> None:
+        formatter.write_paragraph()
+        formatter.write_text(self.epilog or "")
+
+
+class Group(_Shared, TyperGroup):
+    """The app itself."""
 
     def resolve_command(self, ctx: Any, args: list[str]) -> Any:
         if args[0] not in self.commands and "." in args[0] and not ctx.resilient_parsing:
             ctx.fail(f"A command comes before the file, as in: tidt impute {shlex.join(args)}")
         return super().resolve_command(ctx, args)
 
-    def format_epilog(self, ctx: Any, formatter: Any) -> None:
-        _write_examples(self.epilog, formatter)
 
-
-class Command(TyperCommand):
+class Command(_Shared, TyperCommand):
     """A command of the app."""
-
-    def parse_args(self, ctx: Any, args: list[str]) -> list[str]:
-        convert_directly(self, ctx)
-        try:
-            return super().parse_args(ctx, args)
-        except typer.TyperException as failure:
-            _name_other_command(failure, ctx)
-            raise
 
     def invoke(self, ctx: Any) -> None:
         """Catch failures here, before Typer gives some of them a meaning of its own."""
@@ -61,22 +64,19 @@ class Command(TyperCommand):
             with formatter.section(group):
                 formatter.write_dl(rows, col_max=min(24, formatter.width // 3))
 
-    def format_epilog(self, ctx: Any, formatter: Any) -> None:
-        _write_examples(self.epilog, formatter)
 
-
-def _name_other_command(failure: Exception, ctx: Any) -> None:
-    """An unknown option may be a right one, given to the wrong command."""
-    flag = getattr(failure, "option_name", None)
-    commands = ctx.find_root().command.commands
-    owners = [name for name in commands if any(flag in each.opts for each in commands[name].params)]
-    if owners and ctx.info_name not in owners:
-        ctx.fail(f"{flag} is not for this command. Leave it out, or use: tidt {owners[0]}")
-
-
-def _write_examples(epilog: str | None, formatter: Any) -> None:
-    formatter.write_paragraph()
-    formatter.write_text(epilog or "")
+def _misplaced(failure: Exception, ctx: Any) -> str | None:
+    """Advice for an unknown option that is a real one, in the wrong place or with one dash."""
+    flag, commands = getattr(failure, "option_name", ""), ctx.find_root().command.commands
+    own = flags_of(ctx.command)
+    owners = [name for name, command in commands.items() if flag in flags_of(command)]
+    if f"-{flag}" in own:
+        return f"No such option: {flag}. Did you mean -{flag}?"
+    if not owners or flag in own:
+        return None
+    if ctx.parent is None:
+        return f"{flag} comes after the command, as in: tidt {owners[0]} data.nc {flag} ..."
+    return f"{flag} is not for this command. Leave it out, or use: tidt {owners[0]}"
 
 
 def spelling(param: Any) -> str:

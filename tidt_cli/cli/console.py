@@ -6,7 +6,7 @@ import sys
 import warnings
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager, suppress
-from typing import Any
+from typing import Any, TextIO
 
 import typer
 
@@ -39,7 +39,7 @@ class Console:
         if _on_terminal():
             _rich_console().print(as_rich(sections))
         else:
-            typer.echo(as_plain(sections), err=True)
+            _print(as_plain(sections))
 
     def _take_warning(self, message: Warning | str, category: type[Warning], *_: Any) -> None:
         text = str(message)
@@ -69,9 +69,22 @@ def say(kind: str, text: str, *, colour: str) -> None:
     if _on_terminal() and not os.environ.get("NO_COLOR"):
         label = typer.style(label, fg=colour, bold=True)
     lines = "\n".join(printable(line) for line in text.splitlines())
+    _print(f"{label} {lines}")
+
+
+def _print(text: str) -> None:
+    """With standard error gone there is nobody left to tell, but the run itself has not failed."""
     if sys.stderr is not None:
-        with suppress(OSError):  # with standard error gone there is nobody left to tell
-            print(label, lines, file=sys.stderr)
+        try:
+            print(text, file=sys.stderr, flush=True)
+        except OSError:
+            abandon(sys.stderr)
+
+
+def abandon(stream: TextIO) -> None:
+    """Python flushes its streams at exit, and would fail on a broken one again."""
+    with suppress(OSError, ValueError):
+        os.dup2(os.open(os.devnull, os.O_WRONLY), stream.fileno())
 
 
 def _on_terminal() -> bool:

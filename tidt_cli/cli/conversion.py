@@ -22,6 +22,12 @@ def convert_directly(command: Any, context: Any) -> None:
             param.process_value = partial(_act, param)
 
 
+def flags_of(command: Any) -> set[str]:
+    """Every spelling of every option of a command."""
+    options = (each for each in command.params if each.param_type_name == "option")
+    return {flag for each in options for flag in (*each.opts, *each.secondary_opts)}
+
+
 def _act(param: Any, context: Any, value: Any) -> None:
     """Typer's own options, for help and completion, do their work in a callback."""
     param.callback(context, param, value)
@@ -30,11 +36,22 @@ def _act(param: Any, context: Any, value: Any) -> None:
 def _process(param: Any, kind: Any, context: Any, value: Any) -> Any:
     if value is None and param.required:
         context.fail(f"{param.opts[0]} is needed. {param.help}")
+    for text in value if isinstance(value, list | tuple) else [value]:
+        _check_given(param, text, context)
     try:
         return None if value is None else _convert(kind, value)
     except ValueError as error:
         text, expected = error.args
         context.fail(f"{param.opts[0]} cannot be '{text}'. Give {expected}.")
+
+
+def _check_given(param: Any, text: Any, context: Any) -> None:
+    """A forgotten value, or a shell variable that is not set, must not become a file's name."""
+    name = param.opts[0] if param.param_type_name == "option" else param.metavar
+    if text == "" and param.name != "missing":
+        context.fail(f"{name} is empty. Give a value, or check the shell variable that holds it.")
+    if param.param_type_name == "option" and text in flags_of(context.command):
+        context.fail(f"{name} has no value. Give one before {text}.")
 
 
 def _convert(kind: Any, text: Any) -> Any:

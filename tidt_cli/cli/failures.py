@@ -4,11 +4,10 @@ import errno
 import os
 import sys
 import traceback
-from contextlib import suppress
 
 import typer
 
-from tidt_cli.cli.console import say
+from tidt_cli.cli.console import abandon, say
 from tidt_cli.errors import TidtError
 
 _INTERRUPTED = 130  # the shell's codes for SIGINT and SIGPIPE
@@ -25,7 +24,7 @@ def explain(failure: BaseException) -> int:
     if isinstance(failure, KeyboardInterrupt):
         return _INTERRUPTED
     if isinstance(failure, BrokenPipeError):
-        _abandon_stdout()
+        abandon(sys.stdout)
         return _PIPE_CLOSED
     if os.environ.get("TIDT_DEBUG"):
         traceback.print_exception(failure)
@@ -53,9 +52,3 @@ def _message(failure: BaseException) -> str:
         "If the input is sound, this is a fault in tidt: report it with the output of a run "
         "under TIDT_DEBUG=1."
     )
-
-
-def _abandon_stdout() -> None:
-    """Python flushes standard output at exit, and would complain about the pipe again."""
-    with suppress(OSError, ValueError):
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())

@@ -46,7 +46,7 @@ def check_extras(
     for flag, path in (("--report", report), ("--plot", plot)):
         if path is None:
             continue
-        if path == "-" and path in used:
+        if _identity(path) == "-" and "-" in used:
             raise UsageError(
                 "The data and the report cannot both go to standard output. "
                 "Give a file to -o or to --report."
@@ -69,7 +69,7 @@ def refuse_replacing(read: Iterable[str], written: Iterable[Path]) -> None:
 
 
 def _identity(path: str | Path) -> str:
-    return "-" if path == "-" else os.path.realpath(path)
+    return "-" if str(path) in ("-", "/dev/stdout") else os.path.realpath(path)
 
 
 def write_file(path: str, content: str | bytes) -> None:

@@ -123,6 +123,7 @@ def _draw_baselines(ax: Any, outcome: VariableOutcome) -> None:
     ax.set_yticks(range(len(scores)), [label(name) for name, _ in scores])
     ax.invert_yaxis()
     ax.margins(x=0.2)
+    ax.set_xlim(left=0)
     ax.xaxis.set_visible(False)
     ax.tick_params(axis="y", length=0)
     ax.spines["bottom"].set_visible(False)
