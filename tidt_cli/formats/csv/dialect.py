@@ -63,6 +63,13 @@ class Dialect:
             return (SPACE + text).rjust(len(like))
         return indent + text
 
+    def fields(self, texts: list[str], like: str) -> list[str]:
+        """`field` for each, at once where none needs quotes or padding."""
+        plain = self.field("0", like) == "0" and self.separator != SPACE
+        if plain and not self._special.search("".join(texts)):
+            return texts
+        return [self.field(text, like) for text in texts]
+
     @cached_property
     def _special(self) -> re.Pattern[str]:
         return re.compile(rf'["\r\n{re.escape(self.separator)}]')

@@ -1,7 +1,9 @@
 """Delimited text as a format: one variable, `data`, by time, keys and columns."""
 
+import gc
 import gzip
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from pathlib import Path
 
 import numpy as np
@@ -18,6 +20,19 @@ _SEPARATORS = {".csv": ",", ".tsv": "\t", ".tab": "\t"}
 _TIME, _COLUMNS = "time", "series"
 
 
+@contextmanager
+def _no_collection() -> Iterator[None]:
+    """Rows hold no cycles, and searching them for some takes a third of the time."""
+    enabled = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if enabled:
+            gc.enable()
+
+
+@_no_collection()
 def read(path: Path, options: ReadOptions) -> Contents:
     with path.open("rb") as file:
         table = parse_table(file.read(min(path.stat().st_size, MAX_BYTES) + 1), options)
@@ -40,6 +55,7 @@ def read(path: Path, options: ReadOptions) -> Contents:
     return Contents(path, arrays, variables=(VARIABLE,), time_dim=_TIME, native=table, doubt=doubt)
 
 
+@_no_collection()
 def write(path: Path, output: Output) -> None:
     asked = _separator(path)
     chunks: Iterable[bytes]

@@ -88,7 +88,11 @@ def _without_notes(
             profile.stamps or sentence or len(fields) == 1
         )
 
-    return [i for i in body if not is_note(rows[i].fields)]
+    data = [i for i in body if not is_note(rows[i].fields)]
+    last = rows[body[-1]] if data and data[-1] != body[-1] else None
+    if last and not last.end and any(rows[i].fields[0].startswith(last.fields[0]) for i in data):
+        data.append(body[-1])  # It is the start of a row that was cut off.
+    return data
 
 
 def _with_empty_steps(

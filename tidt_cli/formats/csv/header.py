@@ -1,6 +1,7 @@
 """Which row names the columns, among titles and rows of units, or when the names are numbers."""
 
 import warnings
+from itertools import takewhile
 
 from tidt_cli.errors import TidtWarning
 from tidt_cli.formats.csv.cells import Kind
@@ -75,7 +76,8 @@ def _warn_of_numbers(between: list[Row], profile: Profile) -> None:
 def _numbers_are_names(row: Row, below: list[Row], profile: Profile) -> bool:
     """Years, sensor numbers or 0, 1, 2 above columns that hold something else."""
     cells = [content(field) for field in row.fields]
-    labelled = profile.kinds[0] is Kind.TEXT or not cells[0]
+    texts = takewhile(lambda kind: kind is Kind.TEXT, profile.kinds)
+    labelled = len(list(texts)) or int(not cells[0])
     names = cells[labelled:]
     if len(set(names)) < max(2, len(names)) or not all(map(_is_whole, names)) or not below:
         return False

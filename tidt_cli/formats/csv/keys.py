@@ -1,11 +1,13 @@
 """The key columns of a long table: those that tell apart the rows of one time."""
 
 import math
+import warnings
 from dataclasses import dataclass
 
 import numpy as np
 
-from tidt_cli.formats.csv.cells import Kind
+from tidt_cli.errors import TidtWarning
+from tidt_cli.formats.csv.cells import Kind, excerpt
 from tidt_cli.formats.csv.columns import Column
 from tidt_cli.formats.csv.headings import names_flag, names_identifier, names_place
 
@@ -57,13 +59,13 @@ def find_keys(columns: list[Column], steps: np.ndarray, has_values: bool) -> dic
     """
     measures = (c for c in columns if c.mostly(Kind.NUMBER) and not _is_named(c))
     reserved = [] if has_values else [c for c in measures if not names_flag(c.heading)][-1:]
-    repeats = count(steps) < len(steps)
+    if count(steps) == len(steps):
+        _warn_of_names(columns)
+        return {}
     candidates = {
         column: Key.of(column, steps)
         for column in columns
-        if column.entries
-        and column not in reserved
-        and (_is_named(column) or (repeats and _may_be_key(column)))
+        if column.entries and column not in reserved and _may_be_key(column)
     }
     chosen: dict[Column, Key] = {}
     series = np.zeros(len(steps), int)
@@ -75,6 +77,18 @@ def find_keys(columns: list[Column], steps: np.ndarray, has_values: bool) -> dic
             chosen[best] = candidates.pop(best)
             series = pair(series, chosen[best].codes)
     return dict(sorted(chosen.items(), key=lambda item: item[0].index))
+
+
+def _warn_of_names(columns: list[Column]) -> None:
+    """With no stamp twice, two names may be one sensor after another, or two series."""
+    for column in filter(_is_named, columns):
+        if 1 < len(set(column.cells)) <= len(column.cells) / 2:
+            name = excerpt(column.name)
+            message = (
+                f"No time comes twice, so the rows are taken as one record, whatever their {name}. "
+                f"If each is a series of its own, give --key {name}."
+            )
+            warnings.warn(message, TidtWarning, stacklevel=1)
 
 
 def _is_named(column: Column) -> bool:
@@ -92,13 +106,15 @@ def _merit(column: Column, key: Key, steps: np.ndarray, series: np.ndarray) -> t
     finer = pair(series, key.codes)
     added = count(finer) - count(series)
     parted = count(pair(steps, finer)) - count(pair(steps, series))
-    if not added or (count(finer) > len(steps) / 2 and parted < len(steps) / 4):
+    if not parted or (count(finer) > len(steps) / 2 and parted < len(steps) / 4):
         return ()
-    if _is_named(column):  # Stations that never report at the same moment are still stations.
-        return (3, parted) if parted or count(series) == 1 else ()
+    if _is_named(column):
+        return 3, parted
     rank = 2 if not column.mostly(Kind.NUMBER) else 1 if names_place(column.heading) else 0
     density = parted / (added * count(steps))
-    return (rank, parted) if parted > 1 and density >= (0.05 if rank else 0.3) else ()
+    if parted == 1 and (not rank or "" in column.cells):
+        return ()
+    return (rank, parted) if density >= (0.05 if rank and parted > 1 else 0.3) else ()
 
 
 def as_axes(keys: list[Key]) -> list[Key]:

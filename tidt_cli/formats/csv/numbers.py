@@ -4,7 +4,7 @@ import re
 from collections import Counter
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
-from functools import cached_property, lru_cache
+from functools import lru_cache
 
 import numpy as np
 
@@ -138,17 +138,16 @@ class NumberStyle:
     def spell(self, values: Iterable[float]) -> list[str]:
         kind = f".{self.digits}g" if self.decimals is None else f".{self.decimals}f"
         spec = "z" + ("," if self.grouper else "") + kind
-        texts = [format(value, spec).translate(self._marks) for value in values]
+        texts = [format(value, spec) for value in values]
+        if texts and (self.grouper or self.mark != "."):
+            marks = {ord("."): self.mark, ord(","): self.grouper}
+            texts = "\0".join(texts).translate(marks).split("\0")
         if self.prefix or self.suffix:
             return [
                 "-" * text.startswith("-") + self.prefix + text.lstrip("-") + self.suffix
                 for text in texts
             ]
         return texts
-
-    @cached_property
-    def _marks(self) -> dict[int, str]:
-        return {ord("."): self.mark, ord(","): self.grouper}
 
 
 def _enough(decimals: int, values: np.ndarray) -> int:

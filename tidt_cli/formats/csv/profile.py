@@ -33,15 +33,14 @@ class Profile:
         by_width = defaultdict(list)
         for row in spread_sample(rows, size):
             kinds = [kind_of(content(field), markers) for field in row.fields]
-            if values := kinds.count(Kind.NUMBER) + 2 * kinds.count(Kind.STAMP):
-                by_width[len(kinds)].append((kinds, values * (Kind.NUMBER in kinds) + 1))
+            numbers, stamps = kinds.count(Kind.NUMBER), kinds.count(Kind.STAMP)
+            if numbers or 0 < stamps < 3:  # More dates are the header of a sideways table.
+                by_width[len(kinds)].append((kinds, numbers + 2 * stamps * bool(numbers) + 1))
         if not by_width:
             raise DataError(NO_NUMBERS)
         voters = max(by_width.values(), key=lambda group: sum(weight for _, weight in group))
         votes: list[Counter[Kind]] = [Counter() for _ in voters[0][0]]
         for kinds, weight in voters:
-            # A row of dates is the header of a table that runs sideways.
-            weight = 1 if kinds.count(Kind.STAMP) > 2 and Kind.NUMBER not in kinds else weight
             for vote, kind in zip(votes, kinds, strict=True):
                 vote[kind] += weight
         usual = [max(_PRECEDENCE, key=vote.__getitem__) for vote in votes]
@@ -73,7 +72,9 @@ class Profile:
         sure = (at for at, row in enumerate(rows) if self.fits(row) and not self._is_bare(row))
         first = next(sure, None)
         if first is None:
-            first = next((at for at, row in enumerate(rows) if self._has_numbers(row)), 0)
+            first = next((at for at, row in enumerate(rows) if self._has_numbers(row)), None)
+        if first is None:
+            raise DataError(NO_NUMBERS)
         while first and self._continues(rows[first - 1], rows[: first - 1][-3:], header):
             first -= 1
         return first

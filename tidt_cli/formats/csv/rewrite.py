@@ -59,19 +59,24 @@ def _field(table: Table, row: int, column: int) -> str:
     return fields[column] if column < len(fields) else ""
 
 
+def _quotes_all(table: Table) -> bool:
+    return all(field.startswith('"') for field in table.frame.rows[table.frame.data[0]].fields)
+
+
 def _put(
     table: Table, values: Values, rows: list[list[str]], at: list[int], texts: list[str]
 ) -> None:
-    """New cells are quoted and indented as the column's shortest, which needs no quotes itself."""
+    """New cells are quoted and indented like an observed one, unless that had to be quoted."""
     index, dialect = values.column.index, table.dialect
     observed = islice(compress(range(len(values.numbers)), values.column.present), _EXAMPLES)
     examples = [_field(table, row, index) for row in observed]
-    like = min(examples, key=lambda field: len(field.strip()), default="")
-    for row, text in zip(at, texts, strict=True):
+    free = (field for field in examples if dialect.separator not in field.strip())
+    like = next(free, '""' * _quotes_all(table))
+    for row, field in zip(at, dialect.fields(texts, like), strict=True):
         fields = rows[row]
         if len(fields) <= index:
             fields += [""] * (index + 1 - len(fields))
-        fields[index] = dialect.field(text, like)
+        fields[index] = field
 
 
 def _label_new_rows(table: Table, placed: Placement, rows: list[list[str]]) -> None:
@@ -79,8 +84,8 @@ def _label_new_rows(table: Table, placed: Placement, rows: list[list[str]]) -> N
     used = {values.column for values in table.values}
     used.update(table.times.columns if table.times else ())
     new = np.flatnonzero(placed.row < 0)
+    blank = table.dialect.field("", '""' * _quotes_all(table))
     for column in set(table.columns) - used:
-        blank = table.dialect.field("")
         examples = _examples(table, column, placed.series[new])
         for at, row in zip(new.tolist(), examples.tolist(), strict=True):
             rows[at][column.index] = _field(table, row, column.index) if row >= 0 else blank

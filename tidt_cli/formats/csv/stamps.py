@@ -179,6 +179,6 @@ def _positions(wall: np.ndarray) -> np.ndarray:
     months = days.astype("M8[M]")
     ticks = (months if np.ptp(days - months) == np.timedelta64(0, "D") else days).astype(int)
     if len(np.unique(days)) < len(np.unique(wall)):  # Hours run on into the next day, not month.
-        ticks = days.astype(int)
+        return (days - days.min()).astype(int)
     steps = np.diff(np.unique(ticks))
     return (ticks - ticks.min()) / (steps.min() if steps.size else 1)

@@ -13,18 +13,19 @@ from tidt_cli.formats.csv.headings import (
     names_counter,
     names_time,
 )
+from tidt_cli.formats.csv.times import DOTTED_MONTH
 
-AXES = ("0", "1")
+_AXES = ("0", "1")
 """As `--time-dim`, down the page and across it."""
 
 _CLOCK_SHAPE = re.compile(r"99?[:h]99(?!.*9999)")
-_CALENDAR_NUMBER = re.compile(r"(?:1[89]|2[01])\d\d(?:(?:0[1-9]|1[0-2])(?:[0-3]\d){0,1}\d{0,6})?")
+_CALENDAR_NUMBER = re.compile(r"(?:1[89]|2[01])\d\d(?:(?:0[1-9]|1[0-2])(?:[0-3]\d)?\d{0,6})?")
 _EPOCH_NUMBER = re.compile(r"1\d{9}(?:\d{3}){0,3}")
 
 
 def find_time_columns(columns: list[Column], time_dim: str | None, taken: set[str]) -> list[Column]:
     """Nothing if the rows are simply in order. Columns named in `taken` have other parts."""
-    if time_dim is not None and (time_dim not in AXES or any(c.name == time_dim for c in columns)):
+    if time_dim is not None and (time_dim not in _AXES or any(c.name == time_dim for c in columns)):
         chosen = named(columns, time_dim, "--time-dim")
         if is_among(chosen.heading, PARTS["year"]):
             return _spread_date(columns) or [chosen]
@@ -105,7 +106,7 @@ def _numbered(columns: list[Column]) -> Column | None:
         counted = first.counts_steps and names_counter(first.heading)
         if counted and (first.cells[0] in ("0", "1") or not first.heading):
             return first
-        for pattern in (_CALENDAR_NUMBER, _EPOCH_NUMBER):
+        for pattern in (_CALENDAR_NUMBER, _EPOCH_NUMBER, DOTTED_MONTH):
             long = len(first.cells[0]) > 4 and first.cells == sorted(first.cells)
             if (long or first.counts_steps) and all(map(pattern.fullmatch, first.cells)):
                 return first

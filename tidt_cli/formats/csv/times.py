@@ -16,7 +16,7 @@ from tidt_cli.formats.csv.stamp_patterns import JOINT
 from tidt_cli.formats.csv.stamp_spelling import StampSpelling
 from tidt_cli.formats.csv.stamps import DAY, HOUR, BadStampError, Stamps, read_stamps
 
-_DOTTED_MONTH = re.compile(r"[12]\d{3}\.(?:0[1-9]|1[0-2])|(?:0?[1-9]|1[0-2])\.[12]\d{3}", re.ASCII)
+DOTTED_MONTH = re.compile(r"[12]\d{3}\.(?:0[1-9]|1[0-2])|(?:0?[1-9]|1[0-2])\.[12]\d{3}", re.ASCII)
 _YEAR_FIRST = re.compile(r"(?:1[7-9]|2[0-2])\d\d(?:0[1-9]|1[0-2])(?:\d\d)?")
 _TIME_OF_DAY = re.compile(r"(?:[01]?\d|2[0-3]):[^-/]*")
 
@@ -44,7 +44,7 @@ def read_times(columns: list[Column], mark: Callable[[Column], str], order: str 
         parts[1:1] = [[""] * len(first.cells)] * by_day
         return _dates(columns, list(map(JOINT.join, zip(*parts, strict=True))), order)
     numbers = Column(first.frame, first.index, first.cells, frozenset())
-    if not numbers.mostly(Kind.NUMBER) or all(map(_DOTTED_MONTH.fullmatch, first.cells)):
+    if not numbers.mostly(Kind.NUMBER) or all(map(DOTTED_MONTH.fullmatch, first.cells)):
         return _dates(columns, first.cells, order)
     if not numbers.only(Kind.NUMBER):
         raise DataError(f"{first.cite(numbers.first_other(Kind.NUMBER))} is not a time. Mend it.")
