@@ -140,6 +140,16 @@ def test_a_terminal_gets_a_progress_bar_and_colour():
     assert COLOUR.search(shown)
 
 
+def test_a_table_may_go_to_the_terminal_once_the_bar_is_gone():
+    Path("small.csv").write_text("time,value\n1,1\n2,\n3,3\n")
+    _, shown = on_terminal("impute", "small.csv", "-o", "-", *LINEAR)
+    before, header, after = shown.partition("time,value")
+    assert header
+    assert "Filling" in before
+    assert "Filling" not in after
+    assert "Writing" not in shown
+
+
 def test_no_color_and_a_narrow_terminal_are_respected():
     status, shown = on_terminal("impute", "small.npy", *LINEAR, columns=40, NO_COLOR="1")
     assert status == 0

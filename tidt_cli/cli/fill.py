@@ -21,8 +21,7 @@ def fill(arguments: Arguments, horizon: int = 0, with_history: bool = False) -> 
         from tidt_cli.report.outcome import outcome_json
         from tidt_cli.report.summary import summary_sections
 
-        with console.progress("Forecasting" if horizon else "Filling") as progress:
-            outcome = fill_files(job, progress)
+        outcome = fill_files(job, console.progress)
         if job.report is not None:
             write_file(job.report, outcome_json(outcome, console.warnings))
         console.show(summary_sections(outcome))

@@ -34,5 +34,9 @@ def progress_bar(label: str, console: Console) -> Iterator[Callable[[float], Non
     with bars.Progress(
         *columns, console=console, transient=True, redirect_stdout=False, refresh_per_second=4
     ) as bar:
-        task = bar.add_task(label, total=1)
-        yield lambda done: bar.update(task, completed=done, reached_after=bar.tasks[0].elapsed)
+        task = bar.add_task(label, total=None)  # it pulses until the first report
+
+        def advance(done: float) -> None:
+            bar.update(task, total=1, completed=done, reached_after=bar.tasks[0].elapsed)
+
+        yield advance

@@ -2,13 +2,15 @@
 
 import time
 import warnings
-from contextlib import ExitStack
+from collections.abc import Callable
+from contextlib import AbstractContextManager, ExitStack, nullcontext
 from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 from tidt_cli.api.variable import fill_variable
 from tidt_cli.errors import TidtWarning
+from tidt_cli.formats.atomic import is_stream
 from tidt_cli.formats.companions import read_mask, read_truth
 from tidt_cli.formats.destination import plan_output
 from tidt_cli.formats.filled import Filled
@@ -28,8 +30,11 @@ from tidt_cli.tiling.result import RecoveredVariable
 if TYPE_CHECKING:
     from tidt_cli.report.excerpt import Excerpt
 
+# Given its name, shows a stage of the run for as long as it lasts.
+Stage = Callable[[str], AbstractContextManager[Progress | None]]
 
-def fill_files(job: Job, progress: Progress | None = None) -> Outcome:
+
+def fill_files(job: Job, stage: Stage) -> Outcome:
     """Write the output and the plot. Whatever can be refused is refused before the first solve."""
     start = time.perf_counter()
     with open_inputs(job.inputs, job.reading) as record, ExitStack() as stack:
@@ -40,14 +45,17 @@ def fill_files(job: Job, progress: Progress | None = None) -> Outcome:
         check_extras(record, report=job.report, plot=job.plot, taken=taken)
         truths = _open_truths(job, record, stack)
 
-        results, skipped = _recover_all(job, record, destination.scratch_dir, progress, stack)
+        with stage("Forecasting" if job.horizon else "Filling") as progress:
+            results, skipped = _recover_all(job, record, destination.scratch_dir, progress, stack)
         outcomes = [
             _outcome(job, record.variables[name], result, truths.get(name))
             for name, result in results.items()
         ]
         # The input is read for the plot now, since --in-place is about to replace it.
         excerpts = _excerpts(job, record, results, truths, outcomes) if job.plot else []
-        clipped = destination.write({name: _filled(job, each) for name, each in results.items()})
+        # A bar would be drawn across data that ends up on the same terminal.
+        with nullcontext() if is_stream(destination.name) else stage("Writing"):
+            clipped = destination.write({name: _filled(job, results[name]) for name in results})
     if job.plot:
         from tidt_cli.report.plot import draw
 
