@@ -2,29 +2,26 @@
 
 import shlex
 import time
-import warnings
 from collections.abc import Iterator, Sequence
 from dataclasses import asdict
 
 from tidt_cli.api.diagnosis import diagnose_variable
-from tidt_cli.errors import TidtWarning
 from tidt_cli.formats.variable import Variable
 from tidt_cli.pipeline.files import check_extras, open_inputs, write_file
 from tidt_cli.pipeline.job import Job
-from tidt_cli.pipeline.variables import Progress, each_variable
+from tidt_cli.pipeline.variables import Progress, each_variable, plotted
 from tidt_cli.report.diagnosis import DiagnosisOutcome, VariableDiagnosis
 from tidt_cli.report.diagnosis_plot import Panel, draw_diagnosis
 from tidt_cli.theory.findings import Findings
 from tidt_cli.tiling.budget import size_text
 
-_PLOTTED_VARIABLES = 6
 _FLAGS = {"variables": "var", "keys": "key"}
 
 
 def diagnose_files(job: Job, tolerance: float, progress: Progress | None) -> DiagnosisOutcome:
     """Write the plot, if any. Whatever can be refused is refused before the first solve."""
     start = time.perf_counter()
-    panels: list[Panel] = []
+    missing = {}
 
     def work(variable: Variable, share: Progress | None, prefix: str) -> VariableDiagnosis:
         found = diagnose_variable(
@@ -37,20 +34,17 @@ def diagnose_files(job: Job, tolerance: float, progress: Progress | None) -> Dia
             progress=share,
             prefix=prefix,
         )
-        diagnosis = VariableDiagnosis(
+        if job.plot:
+            missing[variable.name] = found.missing
+        return VariableDiagnosis(
             variable.name, variable.units, found.findings, found.holdout, found.part
         )
-        if job.plot and len(panels) < _PLOTTED_VARIABLES:
-            panels.append(Panel(diagnosis, found.missing))
-        return diagnosis
 
     with open_inputs(job.inputs, job.reading) as record:
         check_extras(record, report=job.report, plot=job.plot)
         variables, skipped = each_variable(record, work, progress, "diagnosed")
     if job.plot:
-        if len(variables) > len(panels):
-            text = f"The plot shows the first {len(panels)} variables. Choose others with --var."
-            warnings.warn(text, TidtWarning, stacklevel=1)
+        panels = [Panel(variables[name], missing[name]) for name in plotted(list(variables))]
         write_file(job.plot, draw_diagnosis(panels, job.plot))
     return DiagnosisOutcome(
         inputs=job.inputs or ["-"],

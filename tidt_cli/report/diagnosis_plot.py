@@ -15,7 +15,7 @@ from tidt_cli.theory.structure import Structure
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-_PIXELS = 600
+_PIXELS = 280  # no more than the map has, so that no gap is dropped
 _FLOOR = 1e-9  # of the largest value on a logarithmic axis; below it lies only rounding
 
 
@@ -32,8 +32,9 @@ def draw_diagnosis(panels: Sequence[Panel], path: str) -> bytes:
         rows = figure.subfigures(len(panels), squeeze=False)[:, 0]
         for row, panel in zip(rows, panels, strict=True):
             variable = panel.variable
-            name = f"{variable.name} (a part)" if variable.part else variable.name
-            title = textwrap.wrap(label(f"{name}: {variable.verdict}"), 150)
+            name = label(variable.name, "a part" if variable.part else None)
+            words = " ".join(map(label, variable.verdict.split()))  # a label is kept short
+            title = textwrap.wrap(f"{name}: {words}", 140)
             row.suptitle("\n".join(title), x=0.01, ha="left", fontsize=10, fontweight="bold")
             left, middle, right = row.subplots(1, 3, width_ratios=(1.4, 1, 1))
             _draw_gaps(left, panel.missing, variable.part[0].start if variable.part else 0)
@@ -61,6 +62,7 @@ def _draw_gaps(axes: "Axes", missing: np.ndarray, start: int) -> None:
         vmax=1,
         extent=extent,
         aspect="auto",
+        interpolation="nearest",
     )
     axes.locator_params(integer=True, min_n_ticks=1)
     axes.set(
@@ -71,6 +73,8 @@ def _draw_gaps(axes: "Axes", missing: np.ndarray, start: int) -> None:
 
 
 def _draw_spectrum(axes: "Axes", findings: Findings) -> None:
+    from matplotlib.ticker import LogLocator
+
     shares = findings.spectrum[1:]
     periods = findings.filling.structure.steps / np.arange(1, len(shares) + 1)
     axes.loglog(periods, shares.clip(_FLOOR), color=OBSERVED, linewidth=1)
@@ -79,6 +83,7 @@ def _draw_spectrum(axes: "Axes", findings: Findings) -> None:
         axes.axvline(period, color=ESTIMATE, linestyle=":", zorder=0, label=name)
     if findings.periods:
         axes.legend()
+    axes.xaxis.set_major_locator(LogLocator(subs=(1, 2, 5) if len(shares) < 300 else (1,)))
     axes.xaxis.set_major_formatter("{x:g}")
     axes.tick_params(axis="x", which="minor", labelbottom=False)
     axes.set(title="Spectrum", xlabel="period in steps", ylabel="share of the variance")
@@ -94,10 +99,10 @@ def _draw_singular_values(axes: "Axes", structure: Structure) -> None:
     ):
         if chosen.any():
             axes.semilogy(index[chosen], values[chosen].clip(_FLOOR), ".", color=colour, label=name)
-    axes.legend()
+    axes.legend(frameon=True)
     axes.locator_params(axis="x", integer=True, min_n_ticks=1)
     axes.set(
-        title=f"Singular values of the Hankel tensor, k = {structure.window}",
+        title=f"Hankel singular values, k = {structure.window}",
         xlabel="index",
         ylabel="share of the largest",
     )

@@ -127,9 +127,9 @@ def _needed_rate(guarantee: Guarantee) -> str:
 
 def _forecast_ruling(filling: Guarantee, forecasting: Guarantee | None) -> str:
     if forecasting is None:
-        return (
-            f"needs a horizon below {number(filling.structure.horizon_bound)}; --horizon checks one"
-        )
+        bound = filling.structure.horizon_bound
+        advice = ", so not one step" if bound <= 1 else "; --horizon checks one"
+        return f"needs a horizon below {number(bound)}{advice}"
     structure = forecasting.structure
     return (
         f"{_ruling(forecasting)}; with the new steps the rank is {structure.rank}, so horizon and "

@@ -25,7 +25,8 @@ def verdict(findings: Findings, holdout: Holdout | None, units: str | None) -> s
     error = f"an RMSE of about {number(holdout.score.rmse)}{f' {units}' if units else ''}"
     mean = holdout.baselines.get("mean")
     if mean and holdout.score.rmse > _NO_SKILL * mean.rmse > 0:
-        measured = f"{subject} can be {verb} hardly better than by each series' mean, with {error}."
-    else:
-        measured = f"{subject} can be {verb} with {error}."
-    return f"{measured} Exact recovery is not guaranteed, as is usual for measured data."
+        error += f", but each series' mean gives {number(mean.rmse)}: there is little to learn from"
+    return (
+        f"{subject} can be {verb} with {error}. "
+        "Exact recovery is not guaranteed, as is usual for measured data."
+    )

@@ -10,6 +10,8 @@ from tidt_cli.theory.guarantees import Guarantee, assess
 from tidt_cli.theory.sinusoids import exact_completion
 from tidt_cli.theory.structure import Structure
 
+_ROUNDING = 1e-10  # of the largest value; `exact_completion` settles no closer
+
 
 @dataclass(frozen=True)
 class RankBound:
@@ -90,7 +92,7 @@ def examine(
     filling = assess(values, tensor, gaps, min(window, steps), tolerance, whole=whole)
 
     lags = [round(period) for period in periods if round(period) < steps]
-    anomaly = tensor - tensor.mean(axis=0)
+    anomaly = _difference(tensor, tensor.mean(axis=0))
     return Findings(
         gaps=gaps,
         pattern=resembled_pattern(missing),
@@ -111,15 +113,25 @@ def _best_completion(values: np.ndarray, estimate: np.ndarray) -> np.ndarray:
 
 def _from_smoothness(tensor: np.ndarray, structure: Structure) -> RankBound:
     """The bound holds for every rank; half the window stands for them."""
-    rank, change = -(-structure.window // 2), _norm(tensor - np.roll(tensor, -1, axis=0))
+    rank, change = -(-structure.window // 2), _change(tensor, 1)
     bound = bounds.smoothness_bound(structure.window, rank, change)
     return RankBound(1, change, rank, bound, float(structure.rank_errors[rank]))
 
 
 def _from_periodicity(tensor: np.ndarray, structure: Structure, lag: int) -> RankBound:
-    rank, change = min(lag, structure.window), _norm(tensor - np.roll(tensor, -lag, axis=0))
+    rank, change = min(lag, structure.window), _change(tensor, lag)
     bound = bounds.periodicity_bound(structure.window, lag, change)
     return RankBound(lag, change, rank, bound, float(structure.rank_errors[rank]))
+
+
+def _change(tensor: np.ndarray, lag: int) -> float:
+    return _norm(_difference(tensor, np.roll(tensor, -lag, axis=0)))
+
+
+def _difference(tensor: np.ndarray, other: np.ndarray) -> np.ndarray:
+    """Zero if it is all rounding, so that constant or periodic data is reported as such."""
+    difference = tensor - other
+    return difference * (np.abs(difference).max() > _ROUNDING * np.abs(tensor).max())
 
 
 def _norm(tensor: np.ndarray) -> float:

@@ -6,16 +6,16 @@ from tidt_cli.errors import UsageError
 
 PATTERNS = ("1", "2", "3", "random")
 RANK_TOLERANCE = 1e-6  # just above the rounding of float32
+LEAST_TOLERANCE = 1e-7  # Gram matrices square the singular values, and resolve no smaller ones
 
-_LEAST_TOLERANCE = 1e-7  # Gram matrices square the singular values, and resolve no smaller ones
 _SIZES = range(3, 102)  # the time of a whole grid grows as the sixth power of the size
 
 
 def check_tolerance(tolerance: float) -> None:
-    if not _LEAST_TOLERANCE <= tolerance < 1:
+    if not LEAST_TOLERANCE <= tolerance < 1:
         raise UsageError(
             f"--tolerance is {tolerance:g}. Give a share of the largest singular value, "
-            f"from {_LEAST_TOLERANCE:g} to below 1."
+            f"from {LEAST_TOLERANCE:g} to below 1."
         )
 
 

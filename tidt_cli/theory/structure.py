@@ -8,7 +8,7 @@ from tidt_cli.core.threads import batches, single_threaded_blas
 from tidt_cli.core.toeplitz import gram_matrices
 from tidt_cli.core.transforms import Fourier
 from tidt_cli.theory import bounds
-from tidt_cli.theory.settings import RANK_TOLERANCE
+from tidt_cli.theory.settings import LEAST_TOLERANCE, RANK_TOLERANCE
 
 _BATCH_ENTRIES = 2**18
 
@@ -74,12 +74,12 @@ def _face_batches(chosen: np.ndarray, steps: int, window: int) -> list[np.ndarra
 
 
 def _singular_values(faces: np.ndarray, window: int) -> np.ndarray:
-    """faces × k, largest first. Faces that hold nothing but rounding are left at zero."""
+    """faces × k, largest first. What is nothing but rounding, be it a whole face, is zero."""
     norms = np.linalg.norm(faces, axis=0)
     squares = np.zeros((len(norms), window))
     for batch in _face_batches(norms > 1e-13 * norms.max(), len(faces), window):
         squares[batch] = np.linalg.eigvalsh(gram_matrices(faces[:, batch], window))[:, ::-1]
-    return np.sqrt(squares.clip(0))
+    return np.sqrt(np.where(squares > LEAST_TOLERANCE**2 * squares[:, :1], squares, 0))
 
 
 def _largest_leverage(
