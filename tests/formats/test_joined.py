@@ -1,0 +1,114 @@
+"""Several files as one record."""
+
+from pathlib import Path
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose, assert_array_equal
+
+from tests.formats.builders import (
+    DAYS,
+    LINEAR,
+    TREES,
+    attributes,
+    dates,
+    folder_listing,
+    holed,
+    load,
+    ramp,
+    record,
+    save,
+)
+
+TRUTH = ramp(9, 2)
+GAPPY = holed(TRUTH, slice(2, 7))
+
+
+def archive(suffix=".nc"):
+    """Three files, each counting from its own first day; the second is all gaps."""
+    paths = []
+    for first in (0, 3, 6):
+        time = {"units": f"days since 2001-01-0{first + 1}", "bounds": "edges"}
+        arrays = record(GAPPY[first : first + 3], np.int32([0, 1, 2]), time)
+        arrays["edges"] = (("time", "nv"), np.int32([[0, 1], [1, 2], [2, 3]]), {})
+        paths.append(save(f"d{first}{suffix}", arrays, {"part": first}))
+    return paths
+
+
+@pytest.mark.parametrize("suffix", [*TREES, ".npy"])
+def test_gaps_are_filled_across_files_which_keep_their_names(tidt, suffix):
+    paths = archive(suffix)
+    tidt("impute", *paths[:: 1 if suffix == ".npy" else -1], "-o", "filled/", *LINEAR)
+    assert folder_listing("filled") == [path.name for path in paths]
+    assert_allclose(np.concatenate([load("filled" / p) for p in paths]), TRUTH, rtol=1e-6)
+    if suffix != ".npy":
+        assert attributes("filled" / paths[1])["part"] == 3
+        assert load("filled" / paths[1], "time").tolist() == [0, 1, 2]
+
+
+def test_beside_the_inputs_and_in_place(tidt):
+    paths = archive()
+    tidt("impute", *paths, *LINEAR)
+    tidt("impute", *paths, *LINEAR, "--in-place")
+    for name in ("d3.filled.nc", "d3.nc"):
+        assert_allclose(load(name), TRUTH[3:6], rtol=1e-6)
+
+
+@pytest.mark.parametrize("suffix", TREES)
+def test_into_one_file(tidt, suffix):
+    tidt("impute", *archive(suffix), "-o", f"all{suffix}", *LINEAR)
+    assert_allclose(load(f"all{suffix}"), TRUTH, rtol=1e-6)
+    assert_array_equal(load(f"all{suffix}", "time"), np.arange(9, dtype="i4"), strict=True)
+    assert load(f"all{suffix}", "edges")[-1].tolist() == [8, 9]
+
+
+def test_a_forecast_follows_the_last_file(tidt):
+    tidt("forecast", *archive(), "--horizon", 2, *LINEAR)
+    assert dates("d6.forecast.nc") == ["2001-01-10", "2001-01-11"]
+    tidt("forecast", *archive(), "--horizon", 1, "--with-history", "-o", "all/", *LINEAR)
+    assert load("all/d3.nc", "time").tolist() == [0, 1, 2]
+    assert load("all/d6.nc", "edges").tolist() == [[0, 1], [1, 2], [2, 3], [3, 4]]
+
+
+def test_a_file_a_day_each_packed_its_own_way_and_one_day_absent(tidt):
+    days, truth = [0, 1, 2, 4, 5, 6, 7], ramp(8, 2)
+    for day in days:
+        raw = holed((truth - day) * (day + 1), (5, 0), -1)[[day]].astype("i2")
+        packing = {"scale_factor": 1 / (day + 1), "add_offset": day, "_FillValue": np.int16(-1)}
+        save(
+            f"d{day}.nc", record(raw, [0.0], {"units": f"days since 2001-01-0{day + 1}"}, **packing)
+        )
+    paths = [f"d{day}.nc" for day in days]
+    assert "first after d2.nc" in tidt("impute", *paths, "-o", "out/", *LINEAR).stderr
+    assert load("out/d5.nc").tolist() == [[36, 96]]
+    assert dates("out/d2.nc") == ["2001-01-03", "2001-01-04"]
+    assert load("out/d2.nc").tolist() == [[9, 39], [15, 45]]
+    tidt("impute", *paths, "-o", "all.nc", *LINEAR)
+    assert_allclose(load("all.nc"), truth, rtol=1e-6)
+
+
+def test_tables(tidt):
+    Path("a.csv").write_text("date,x\n2024-01-01,1.0\n2024-01-02,\n")
+    Path("b.csv").write_text("date,x\n2024-01-03,\n2024-01-04,4.0\n")
+    tidt("impute", "a.csv", "b.csv", "-o", "out/", *LINEAR)
+    tidt("impute", "a.csv", "b.csv", "-o", "all.csv", *LINEAR)
+    for name, values in (("out/b.csv", [3, 4]), ("all.csv", [1, 2, 3, 4])):
+        assert np.loadtxt(name, delimiter=",", skiprows=1, usecols=1).tolist() == values
+
+
+@pytest.mark.parametrize(
+    ("name", "arrays", "cause"),
+    [
+        ("b.nc", record(ramp(2, 3), [2, 3]), "(2, 3) in b.nc"),
+        ("b.nc", record(ramp(2, 2), [1, 2]), "duplicate time stamp: 2001-01-02"),
+        ("b.nc", record(ramp(2, 2), [2, 3], DAYS | {"calendar": "360_day"}), "calendars"),
+        ("b.nc", record(ramp(2, 2), [2, 3], units="degC"), "is in degC"),
+        ("b.nc", record(ramp(2, 2), [2, 3]) | {"y": (("y",), np.array([6, 5]), {})}, "'y' differs"),
+        ("b.nc", {"time": record(ramp(2), [2, 3])["time"]}, "has no 'v'"),
+        ("b.h5", record(ramp(2, 2), [2, 3]), "b.h5 is HDF5"),
+    ],
+)
+def test_files_that_are_not_one_record(tidt, name, arrays, cause):
+    save("a.nc", record(ramp(2, 2), units="K") | {"y": (("y",), np.array([5, 6]), {})})
+    assert cause in tidt("impute", "a.nc", save(name, arrays), "-o", "out/", code=1).stderr
+    assert folder_listing() == ["a.nc", name]
