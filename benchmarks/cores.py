@@ -1,0 +1,108 @@
+"""A tiled run on one core and on two, and what follows for a global record. Linux only.
+
+The run has the record's length and tiles, on a grid of a few of them. `benchmarks.tiling` runs it.
+"""
+
+import math
+import os
+import sys
+import tempfile
+import time
+from dataclasses import dataclass
+from pathlib import Path
+
+from benchmarks.measure import markdown_table, timed
+from benchmarks.ocean import write_netcdf
+from tidt_cli.cli.app import run
+from tidt_cli.options import Options
+from tidt_cli.tiling.budget import PROGRAM_BYTES, size_text
+from tidt_cli.tiling.layout import Layout
+from tidt_cli.tiling.plan import plan_tiles, tile_bytes
+
+GLOBE, PATCH = (720, 1440), (43, 43)
+NODE_CORES, CLUSTER_NODES = 64, 8
+SENT_BYTES_PER_CELL = 9  # values and mask out, values back
+NETWORK_BYTES_PER_SECOND = 1.25e9  # 10 Gbit/s
+
+
+@dataclass(frozen=True)
+class Timing:
+    """`client` is the CPU time of the thread that reads, cuts, blends and writes."""
+
+    seconds: float
+    client: float
+
+    @property
+    def solving(self) -> float:
+        return self.seconds - self.client
+
+
+def time_on(cores: int, path: Path, budget: int) -> Timing:
+    """`tidt impute`, with the operating system keeping it to `cores` cores."""
+    allowed = os.sched_getaffinity(0)
+    if len(allowed) < cores:
+        sys.exit(f"This benchmark needs {cores} cores.")
+    arguments = ["impute", str(path), "--quiet", f"--max-memory={budget}", f"--jobs={cores}"]
+    os.sched_setaffinity(0, sorted(allowed)[:cores])
+    before = time.thread_time()
+    seconds, status = timed(lambda: run(arguments))
+    client = time.thread_time() - before
+    os.sched_setaffinity(0, allowed)
+    if status:
+        sys.exit(status)
+    return Timing(seconds, client)
+
+
+def print_cores_and_estimate(steps: int) -> None:
+    shape = (steps, *PATCH)
+    budget = PROGRAM_BYTES + int(0.7 * tile_bytes(plan_tiles(shape, Options()), Options()))
+    layout = plan_tiles(shape, Options(max_memory=budget))
+    with tempfile.TemporaryDirectory() as folder:
+        path = Path(folder, "patch.nc")
+        write_netcdf(path, (24, 8, 8), "f4")
+        time_on(1, path, 2 * budget)  # loads the libraries
+        write_netcdf(path, shape, "f4", compressed=True)
+        one, two = time_on(1, path, budget), time_on(2, path, budget)
+    rows = [
+        (_times(shape), _tiles(layout), cores, f"{t.seconds:.1f}", f"{one.seconds / t.seconds:.2f}")
+        for cores, t in ((1, one), (2, two))
+    ]
+    print(markdown_table(("shape", "tiles", "cores", "seconds", "speed-up"), rows), end="\n\n")
+    _print_estimate(
+        (steps, *GLOBE),
+        client=one.client / math.prod(shape),
+        solve=one.solving / _tile_cells(layout),
+        efficiency=min(one.solving / two.solving / 2, 1),
+    )
+
+
+def _print_estimate(shape: tuple[int, ...], client: float, solve: float, efficiency: float) -> None:
+    """`client` is in seconds per cell of the record, and `solve` per cell of a tile."""
+    options = Options(max_memory=2**40)
+    layout = plan_tiles(shape, options)
+    cells, solved = math.prod(shape), _tile_cells(layout)
+    sending = solved * SENT_BYTES_PER_CELL / NETWORK_BYTES_PER_SECOND
+    rows = []
+    for name, nodes in (("one node", 1), (f"cluster of {CLUSTER_NODES}", CLUSTER_NODES)):
+        cores = nodes * NODE_CORES
+        parts = (cells * client, solved * solve / (efficiency * cores), sending * (nodes > 1))
+        rows.append((name, cores, *(f"{seconds / 60:.1f}" for seconds in (*parts, sum(parts)))))
+    header = ("estimate", "cores", "client", "solves", "network", "minutes in all")
+    print(markdown_table(header, rows), end="\n\n")
+    print(
+        f"For {_times(shape)} cells in {_tiles(layout)}, from s = {1e6 * client:.3f} µs, "
+        f"w = {1e6 * solve:.2f} µs, e = {efficiency:.2f} and r = {solved / cells:.2f}. "
+        f"A node's tiles take {size_text(NODE_CORES * tile_bytes(layout, options))} together.\n"
+    )
+
+
+def _tile_cells(layout: Layout) -> int:
+    return len(layout) * math.prod(layout.tile_shape)
+
+
+def _tiles(layout: Layout) -> str:
+    return f"{len(layout)} of {_times(layout.tile_shape)}"
+
+
+def _times(shape: tuple[int, ...]) -> str:
+    return " × ".join(map(str, shape))
