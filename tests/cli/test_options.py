@@ -264,17 +264,19 @@ def test_scheduler_has_the_cluster_do_the_work(fill, scheduler):
 
 
 @pytest.mark.parametrize(
-    ("text", "options", "expected"),
+    ("option", "command", "text", "row"),
     [
-        ("t,id,v\n1,7,1\n1,8,5\n2,7,\n2,8,6\n3,7,3\n3,8,7\n", ("--key", "id"), "2,7,2"),
-        ("t,v\n01/02/03,1\n03/02/03,3\n04/02/03,4\n", ("--date-order", "dmy"), "02/02/03,2"),
-        ("t;v\n1;1,000\n2;\n3;2,001\n4;3,000\n", ("--decimal", "."), "2;1,50"),
-        ("t:v\n1:1\n2:\n3:3\n", ("--separator", ":"), "2:2"),
-        ("t,é\n1,1\n2,\n3,3\n", ("--encoding", "cp1251", "--var", "Г©"), "2,2"),
-        ("10,20\n1,1\n,\n3,3\n", ("--header", "--var", "20"), ",2"),
+        ("--key id", "impute", "t,id,v\n1,7,1\n2,8,50\n3,7,3\n4,8,70\n", "2,7,2"),
+        ("--date-order mdy", "forecast --horizon 1", "t,v\n11/01/03,1\n12/01/03,2\n", "01/01/04"),
+        ("--decimal .", "impute", "t;v\n1;1,000\n2;\n3;2\n", "2;501"),
+        ("--separator :", "impute", "t:v\n1:1\n2:\n3:3\n", "2:2"),
+        ("--encoding cp1251", "impute --var Г©", "t,é\n1,1\n2,\n3,3\n", "2,2"),
+        ("--header", "impute --var 20", "10,20\n1,1\n,\n3,3\n", ",2"),
     ],
     ids=["key", "date-order", "decimal", "separator", "encoding", "header"],
 )
-def test_an_option_for_csv_settles_how_it_is_read(tidt, text, options, expected):
-    lines = tidt("impute", *options, *LINEAR, stdin=text).stdout.decode().splitlines()
-    assert any(line.startswith(expected) for line in lines)
+def test_an_option_for_csv_settles_how_it_is_read(tidt, option, command, text, row):
+    given = tidt(*command.split(), *option.split(), *LINEAR, stdin=text)
+    without = tidt(*command.split(), *LINEAR, stdin=text, code=None)
+    assert f"\n{row}" in given.stdout.decode()
+    assert f"\n{row}" not in without.stdout.decode()
