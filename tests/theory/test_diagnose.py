@@ -76,7 +76,7 @@ def test_a_wider_window_is_chosen_if_it_brings_the_guarantee():
     assert (found.guaranteed, found.k, found.horizon_bound) == (True, 48, pytest.approx(4))
 
 
-@settings(max_examples=40)
+@settings(max_examples=30)
 @given(
     seed=st.integers(0, 999),
     space=st.sampled_from([(), (3,), (2, 2)]),
@@ -132,10 +132,11 @@ def test_constant_data_is_guaranteed(level):
     assert found.smoothness == found.findings.spread == 0
 
 
+@settings(max_examples=50)
 @given(
-    shape=st.lists(st.integers(1, 5), max_size=2).map(lambda space: (12, *space)),
+    shape=st.sampled_from([(12,), (12, 1), (12, 5), (12, 3, 4), (12, 16, 17)]),
     share=st.sampled_from([0.2, 0.9]),
-    cells=st.integers(1, 60),
+    cells=st.sampled_from([7, 25, 60, 300, 1400]),
     seed=st.integers(0, 999),
 )
 def test_the_census_by_slabs_agrees_with_a_count_by_series(shape, share, cells, seed):

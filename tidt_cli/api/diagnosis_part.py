@@ -16,6 +16,7 @@ from tidt_cli.tiling.regions import Readable, Region, Shape, grid_boxes, slabs, 
 _QUICK_CELLS = 2**20  # a diagnosis comes before a long run, and should not be one
 _LEAST_CELLS = 2**12
 _LEAST_SERIES = 16
+_WIDE_SLAB = 256  # series; from here a loop over the steps is faster than a scan along time
 _STRUCTURE_BYTES = 150  # per cell, for the complex transforms of a tensor in double precision
 _GRAM_BYTES = 80  # per entry of one k × k matrix, with its eigenvectors and their workspace
 _SMALL_WINDOW = 512  # up to here that matrix is no concern, whatever the budget
@@ -36,10 +37,8 @@ def take_census(source: Readable, cells: int) -> Census:
     steps_seen = np.zeros(steps, bool)
     for region in slabs(source.shape, cells, getattr(source, "chunks", None)):
         seen, here = np.isfinite(source[region]), region[1:]
-        lengths = gap_lengths(~seen)
-        joined = run[here] + lengths[0]
-        longest[here] = np.maximum(longest[here], np.maximum(joined, lengths.max(axis=0)))
-        run[here] = np.where(lengths[0] == len(seen), joined, lengths[-1])
+        run[here], within = _follow_runs(~seen, run[here])
+        longest[here] = np.maximum(longest[here], within)
         observed[here] += seen.sum(axis=0)
         steps_seen[region[0]] |= seen.reshape(len(seen), -1).any(axis=1)
     live = observed > 0
@@ -55,6 +54,20 @@ def take_census(source: Readable, cells: int) -> Census:
         missing_steps=int(np.count_nonzero(~steps_seen)),
     )
     return Census(gaps, observed)
+
+
+def _follow_runs(gaps: np.ndarray, run: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Per series, the run of gaps that is open after this slab, and the longest on the way."""
+    if run.size < _WIDE_SLAB:
+        lengths = gap_lengths(gaps)
+        joined = run + lengths[0]
+        open_run = np.where(lengths[0] == len(gaps), joined, lengths[-1])
+        return open_run, np.maximum(joined, lengths.max(axis=0))
+    longest = run
+    for step in gaps:
+        run = (run + 1) * step
+        longest = np.maximum(longest, run)
+    return run, longest
 
 
 def choose_part(source: Readable, census: Census, options: Options, horizon: int) -> Region:
