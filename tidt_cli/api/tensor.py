@@ -44,6 +44,8 @@ class Tensor:
     def gaps(self, horizon: int) -> Any:
         """True where the input has no value, and in the `horizon` steps after it."""
         gaps = np.isnan(self._values)
+        if not horizon:
+            return gaps
         return np.concatenate([gaps, np.ones_like(gaps, shape=(horizon, *gaps.shape[1:]))])
 
     def wanted(self, mask: Any, horizon: int) -> np.ndarray:
