@@ -62,7 +62,7 @@ def _hdf5(path, arrays, attrs):
         file.attrs.update(attrs)
         for name, (dims, values, own) in arrays.items():
             file.create_dataset(name, data=values).attrs.update(own)
-            if dims == (name,):
+            if tuple(dims) == (name,):
                 file[name].make_scale(name)
         for name, (dims, _, _) in arrays.items():
             for axis, dim in enumerate(dims if dims != (name,) else ()):

@@ -79,12 +79,45 @@ def test_a_file_a_day_each_packed_its_own_way_and_one_day_absent(tidt):
             f"d{day}.nc", record(raw, [0.0], {"units": f"days since 2001-01-0{day + 1}"}, **packing)
         )
     paths = [f"d{day}.nc" for day in days]
-    assert "first after d2.nc" in tidt("impute", *paths, "-o", "out/", *LINEAR).stderr
+    assert "the first being 2001-01-04" in tidt("impute", *paths, "-o", "out/", *LINEAR).stderr
     assert load("out/d5.nc").tolist() == [[36, 96]]
-    assert dates("out/d2.nc") == ["2001-01-03", "2001-01-04"]
-    assert load("out/d2.nc").tolist() == [[9, 39], [15, 45]]
+    assert dates("out/d2.nc") == ["2001-01-03"]
     tidt("impute", *paths, "-o", "all.nc", *LINEAR)
     assert_allclose(load("all.nc"), truth, rtol=1e-6)
+
+
+def test_a_step_between_two_files_goes_in_the_file_of_its_month(tidt):
+    months = {"jan": range(26, 30), "feb": range(32, 59), "apr": range(91, 95)}
+    paths = [save(f"{name}.nc", record(ramp(95)[days], days)) for name, days in months.items()]
+    run = tidt("impute", *paths, "-o", "out/", *LINEAR)
+    assert "31 of the steps, the first being 2001-03-01" in run.stderr
+    for path, days in zip(paths, (range(26, 31), range(31, 59), range(90, 95)), strict=True):
+        assert load("out" / path, "time").tolist() == list(days)
+        assert_allclose(load("out" / path), ramp(95)[days], rtol=1e-6)
+
+
+def test_a_step_between_other_files_goes_in_the_earlier(tidt):
+    paths = [save(f"{day}.nc", record(TRUTH[day : day + 4], range(day, day + 4))) for day in (0, 5)]
+    tidt("impute", *paths, "-o", "out/", *LINEAR)
+    assert_allclose(load("out/0.nc"), TRUTH[:5], rtol=1e-6)
+
+
+@pytest.mark.parametrize(
+    ("suffix", "stamped"), [(".nc", True), (".nc3", False), (".h5", True), (".zarr", True)]
+)
+def test_a_map_a_file_with_no_time_dimension(tidt, suffix, stamped):
+    truth, paths = ramp(4, 2, 3), []
+    for day, values in enumerate(holed(truth, 2)):
+        arrays = {"v": (("y", "x"), values, {}), "y": (("y",), np.arange(2.0), {})}
+        arrays |= {"time": ((), np.array(day, "f8"), DAYS)} if stamped else {}
+        start = {} if stamped else {"time_coverage_start": f"2001-01-0{day + 1}T00:00:00.000Z"}
+        paths.insert(0, save(f"d{day}{suffix}", arrays, start))
+    tidt("impute", *paths, "-o", "out/", *LINEAR)
+    assert_allclose(load(f"out/d2{suffix}"), truth[2], rtol=1e-6, strict=True)
+    assert load(f"out/d2{suffix}", "v_flag").tolist() == [[1, 1, 1]] * 2
+    tidt("forecast", *paths, "--horizon", 2, "-o", "next.nc", *LINEAR)
+    assert dates("next.nc") == ["2001-01-05", "2001-01-06"]
+    assert_allclose(load("next.nc"), truth[[3, 3]], rtol=1e-6)
 
 
 def test_tables(tidt):
@@ -93,7 +126,7 @@ def test_tables(tidt):
     tidt("impute", "a.csv", "b.csv", "-o", "out/", *LINEAR)
     tidt("impute", "a.csv", "b.csv", "-o", "all.csv", *LINEAR)
     for name, values in (("out/b.csv", [3, 4]), ("all.csv", [1, 2, 3, 4])):
-        assert np.loadtxt(name, delimiter=",", skiprows=1, usecols=1).tolist() == values
+        assert_allclose(np.loadtxt(name, delimiter=",", skiprows=1, usecols=1), values, rtol=1e-6)
 
 
 @pytest.mark.parametrize(
@@ -105,6 +138,7 @@ def test_tables(tidt):
         ("b.nc", record(ramp(2, 2), [2, 3], units="degC"), "is in degC"),
         ("b.nc", record(ramp(2, 2), [2, 3]) | {"y": (("y",), np.array([6, 5]), {})}, "'y' differs"),
         ("b.nc", {"time": record(ramp(2), [2, 3])["time"]}, "has no 'v'"),
+        ("b.nc", record(ramp(2, 2)), "a.nc and b.nc have the same steps"),
         ("b.h5", record(ramp(2, 2), [2, 3]), "b.h5 is HDF5"),
     ],
 )

@@ -10,6 +10,8 @@ import xarray as xr
 from numpy.testing import assert_allclose, assert_array_equal, assert_equal
 
 from tests.formats.builders import LINEAR, attributes, holed, load, ramp, record, save
+from tidt_cli.formats.netcdf.classic import roomy_model
+from tidt_cli.formats.protocol import Array, Contents
 
 CLASSIC = ["NETCDF3_CLASSIC", "NETCDF3_64BIT_OFFSET", "NETCDF3_64BIT_DATA"]
 MODELS = [*CLASSIC, "NETCDF4_CLASSIC", "NETCDF4"]
@@ -44,7 +46,7 @@ def write_rich(path, model):
         packed.scale_factor = np.float32(0.5)
         packed.setncattr_string("long_name", "a string too")
         group.createVariable("note", str, "time")[:] = np.array(list("abcdefgh"), object)
-        group.createVariable("motto", str)[0] = "scalar"
+        group.createVariable("motto", str)[...] = "scalar"
         sky = file.createEnumType("u1", "sky_type", {"clear": 1, "cloudy": 2})
         group.createVariable("sky", sky, "time", fill_value=1)[:] = np.uint8([1, 2] * 4)
         pair = file.createCompoundType(np.dtype([("a", "i4"), ("b", "f8")]), "pair_type")
@@ -89,7 +91,7 @@ def test_the_structure_survives(tidt, model, command):
         with h5py.File("out.nc") as file:  # it reads a string as str, and characters as bytes
             assert file.attrs.get_id("summary").dtype.kind == "O"
             assert file["deep/er/w"].attrs.get_id("long_name").dtype.kind == "O"
-            assert file.attrs.get_id("title").dtype.kind == "S"
+            assert file.attrs.get_id("unit").dtype.kind == "S"
 
 
 @pytest.mark.parametrize("model", CLASSIC)
@@ -182,3 +184,29 @@ def test_no_flags(impute):
     with netCDF4.Dataset(impute(record(holed(ramp())), "--no-flags")) as file:
         assert list(file.variables) == ["time", "v"]
         assert file["v"].ncattrs() == []
+
+
+@pytest.mark.parametrize(
+    ("steps", "unlimited", "model"),
+    [
+        (400, (), CLASSIC[0]),
+        (600, (), CLASSIC[1]),
+        (1100, (), CLASSIC[2]),
+        (1100, ["time"], CLASSIC[0]),
+    ],
+)
+@pytest.mark.filterwarnings("ignore:The output is too large")
+def test_a_classic_file_that_outgrows_its_variant_gets_the_next(steps, unlimited, model):
+    values = np.broadcast_to(np.float32(0), (steps, 1000, 1000))
+    arrays = {name: Array.of(name, ("time", "y", "x"), values) for name in ("v", "v_stderr")}
+    contents = Contents(Path("in.nc"), arrays, unlimited=frozenset(unlimited))
+    assert roomy_model(CLASSIC[0], contents) == model
+
+
+def test_a_variable_that_cannot_be_copied_is_named(tidt):
+    with h5py.File(save("in.nc", record(ramp())), "r+") as file:
+        file["blob_type"] = np.dtype("V4")
+        file.create_dataset("blob", (), file["blob_type"])
+    assert "blob" not in tidt("impute", "in.nc", *LINEAR).stderr
+    assert load(Path("in.filled.nc").rename("kept.h5"), "blob").dtype == "V4"
+    assert "blob has a type" in tidt("forecast", "in.nc", "--horizon", 1, *LINEAR).stderr

@@ -1,6 +1,5 @@
 """For generated files: observations and metadata survive, and a second run changes no data."""
 
-
 import numpy as np
 import pytest
 import zarr

@@ -134,6 +134,14 @@ def test_the_time_axis_is_found(impute, dim, name, attrs):
     assert_allclose(load(impute(arrays)), ramp(8, 2).T, rtol=1e-6)
 
 
+@pytest.mark.parametrize("name", ["T", "t", "travel_time", "level"])
+@pytest.mark.parametrize("suffix", [".nc", ".h5"])
+def test_data_is_not_taken_for_a_coordinate_by_its_name(impute, suffix, name):
+    dims = ("time",) if suffix == ".nc" else ("",)
+    arrays = {name: (dims, holed(-ramp()), {}), "v": (dims, holed(ramp()), {})}
+    assert_allclose(load(impute(arrays, suffix=suffix), name), -ramp(), rtol=1e-6)
+
+
 def test_the_unlimited_dimension_is_the_last_resort(tidt):
     with netCDF4.Dataset("in.nc", "w") as file:
         dims = file.createDimension("y", 2), file.createDimension("n", None)
@@ -188,7 +196,7 @@ def test_what_is_no_data_file(tidt, content, cause):
 
 @pytest.mark.parametrize("suffix", [".nc", ".nc3", ".h5", ".npy"])
 def test_a_cut_off_file_is_refused(tidt, suffix):
-    path = save(f"in{suffix}", record(holed(ramp(8, 30))))
+    path = save(f"in{suffix}", record(holed(ramp(8, 300))))
     whole = path.read_bytes()
     for length in (9, 70, len(whole) // 2, len(whole) - 1):
         path.write_bytes(whole[:length])

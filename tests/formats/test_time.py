@@ -20,6 +20,7 @@ from tests.formats.builders import (
     record,
     save,
 )
+from tidt_cli.errors import TidtWarning
 from tidt_cli.formats.time.axis import TimeAxis
 
 HOURS = {"units": "hours since 2001-01-01"}
@@ -113,7 +114,8 @@ def test_the_repeated_hour_of_a_clock_change_is_no_duplicate(impute):
 
 def test_a_stray_stamp_does_not_make_a_vast_grid(tidt):
     stamps = np.insert(np.arange(36525.0), 5, 4 + 1 / 86400)
-    assert len(TimeAxis.of(stamps, DAYS)) == len(stamps)
+    with pytest.warns(TidtWarning, match="irregular"):
+        assert len(TimeAxis.of(stamps, DAYS)) == len(stamps)
     save("in.nc", record(ramp(9), [*range(8), 4e9], {"units": "seconds since 1970-01-01"}))
     assert "4,000,000,001 steps" in tidt("impute", "in.nc", code=1).stderr
 
@@ -192,6 +194,30 @@ def test_a_forecast_extends_the_bounds(forecast, suffix):
     assert dates(output) == ["2004-02-15T12:00:00", "2004-03-16T12:00:00"]
     assert dates(output, "edges") == [["2004-02-01", "2004-03-01"], ["2004-03-01", "2004-04-01"]]
     assert np.isnan(load(output, "w")).all()
+
+
+def test_other_counts_of_the_same_steps_are_continued(forecast):
+    arrays = {
+        "obs": (("obs",), np.arange(1, 5), {}),
+        "time": (("obs",), np.arange(4.0), DAYS),
+        "valid": (("obs",), 6 + 24 * np.arange(4), HOURS),
+        "v": (("obs",), ramp(4), {}),
+    }
+    output = forecast(arrays, 1)
+    assert [load(output, name).item() for name in ("obs", "time", "valid")] == [5, 4, 102]
+
+
+@pytest.mark.parametrize(
+    "pattern",
+    [
+        np.add.outer(np.arange(12), np.array([7, 14, 21]) / 24).ravel(),
+        np.add.outer(days(pd.date_range("2001", periods=14, freq="MS")), [0, 10, 20]).ravel(),
+        np.add.outer(days(pd.date_range("2001", periods=4, freq="YS")), 8 * np.arange(46)).ravel(),
+    ],
+)
+def test_uneven_steps_that_repeat_are_regular(pattern):
+    stamps = np.delete(pattern[: -len(pattern) // 4 - 1], 4)
+    assert_allclose(TimeAxis.of(stamps, DAYS).stamps(len(pattern) - len(stamps) - 1), pattern)
 
 
 def test_a_climatology_is_imputed_but_not_forecast(tidt, impute):

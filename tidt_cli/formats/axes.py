@@ -6,7 +6,7 @@ from tidt_cli.errors import UsageError
 from tidt_cli.formats.names import child, group_of, lookup, names_place, names_time, scopes, unused
 from tidt_cli.formats.protocol import Array, Contents
 from tidt_cli.formats.settings import ReadOptions
-from tidt_cli.formats.time.search import axis_number, holds_time
+from tidt_cli.formats.time.search import axis_number, holds_time, looks_like_stamps
 
 
 def name_axes(contents: Contents, options: ReadOptions) -> Contents:
@@ -31,14 +31,15 @@ class _Namer:
         self._spaces: list[tuple[str, tuple[int, ...], tuple[str, ...]]] = []
         lines = [a for a in arrays.values() if len(a.shape) == 1 and a.name not in self._asked]
         typed = lookup(options.time_dim or "", (array.name for array in lines))
-        clocks = [a for a in lines if a.name in typed or holds_time(a) or names_time(a.name)]
+        clocks = [a for a in lines if a.name in typed or holds_time(a) or looks_like_stamps(a)]
         clocks = [
             clock
             for clock in clocks
             if any(clock.shape[0] in other.shape for other in arrays.values() if other is not clock)
         ]
         self._clocks = sorted(clocks, key=lambda a: (a.name not in typed, not holds_time(a)))
-        places = [array for array in lines if names_place(array.name) and len(arrays) > 1]
+        sizes = {size for array in arrays.values() for size in self._space(array.shape)}
+        places = [array for array in lines if names_place(array.name) and array.shape[0] in sizes]
         self._places = sorted(places, key=lambda array: array.name.lower().endswith("x"))
         if self._axis is not None:
             most = max(len(array.shape) for array in arrays.values())
@@ -64,6 +65,13 @@ class _Namer:
             if space:
                 self._spaces.append((group_of(array.name), *zip(*space, strict=True)))  # type: ignore[arg-type]
         return tuple(dims)
+
+    def _space(self, shape: tuple[int, ...]) -> tuple[int, ...]:
+        """The lengths other than that of time."""
+        steps = [clock.shape[0] for clock in self._clocks]
+        time = next((axis for axis, size in enumerate(shape) if size in steps), 0)
+        time = time if self._axis is None else self._axis % max(len(shape), 1)
+        return shape[:time] + shape[time + 1 :]
 
     def _static(self, array: Array) -> tuple[str, ...] | None:
         """The dimensions of an array that is shaped as part of a larger one's space."""

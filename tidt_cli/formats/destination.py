@@ -89,19 +89,24 @@ class Destination:
         axes = {variable.time.dim: variable.time for variable in record.variables.values()}
         steps = {dim: axes[dim].layout(options.horizon, options.with_history) for dim in axes}
         if len(self._targets) > 1:
-            from tidt_cli.formats.joined import split
+            from tidt_cli.formats.split import split
 
             for each, own in zip(record.inputs, split(record.inputs, axes, steps), strict=True):
                 yield Piece(each.contents, own, each.contents)
         else:
             first, kind = record.inputs[0], self._targets[0].kind
-            # The rows of one table are no pattern for those of several.
-            usable = kind is first.kind and (kind.holds != "table" or len(record.inputs) == 1)
+            # One table, or one map, is no pattern for the layout of several.
+            reshaped = len(record.inputs) > 1 and (kind.holds == "table" or first.flat)
+            usable = kind is first.kind and not reshaped
             yield Piece(record.contents, steps, first.contents if usable else None)
 
     def _output(self, assembly: Assembly, target: Target, piece: Piece, role: Role) -> Output:
         if not self._holds_all(target):
             return assembly.part(role, plain=piece.template is None or target.kind.holds == "table")
+        if target.source is not None and target.source.flat is not None:
+            from tidt_cli.formats.stacked import flattened
+
+            return flattened(assembly.whole(), target.source.flat)
         if piece.template is not None:
             return assembly.whole()
         from tidt_cli.formats.portable import portable
@@ -112,6 +117,11 @@ class Destination:
         horizon, doubt = self._options.horizon, self._record.contents.doubt
         if doubt and (horizon or self._targets[0].kind is not self._record.inputs[0].kind):
             raise DataError(doubt)
+        if horizon and len(self._targets) > 1 and self._record.inputs[0].flat:
+            raise UsageError(
+                "These files hold one moment each, and none has room for a forecast. "
+                "Give -o the name of one file."
+            )
         for variable in self._record.variables.values() if horizon else ():
             time = variable.time
             if (

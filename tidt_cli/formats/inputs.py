@@ -30,6 +30,7 @@ class Input:
     kind: FileType
     contents: Contents
     gzipped: bool = False  # and unpacked for its reader
+    flat: Contents | None = None  # the file as it is, if `contents` has gained a time axis
 
     @property
     def name(self) -> str:

@@ -1,23 +1,29 @@
-"""Several files as one record along time, and the steps of that record back in their files."""
+"""Several files as one record along time."""
 
-import warnings
+import itertools
 from bisect import bisect_left, bisect_right
-from collections.abc import Container, Iterator, Mapping
+from collections.abc import Container
 from dataclasses import replace
 
 import numpy as np
 
-from tidt_cli.errors import DataError, TidtWarning
+from tidt_cli.errors import DataError
 from tidt_cli.formats.encoding import Encoding, unpacked
 from tidt_cli.formats.inputs import Input
-from tidt_cli.formats.protocol import Array, Contents, Region, Steps
+from tidt_cli.formats.protocol import Array, Contents, Region
 from tidt_cli.formats.regions import replaced, shape_of
 from tidt_cli.formats.selection import select
 from tidt_cli.formats.settings import ReadOptions
-from tidt_cli.formats.time.axis import TimeAxis
+from tidt_cli.formats.stacked import holds_one_moment, lifted
 from tidt_cli.formats.time.clock import Clock
 from tidt_cli.formats.time.continued import holding
-from tidt_cli.formats.time.search import TimeSearch, cell_bounds, holds_time, plain_stamps
+from tidt_cli.formats.time.search import (
+    TimeSearch,
+    axis_number,
+    cell_bounds,
+    holds_time,
+    plain_stamps,
+)
 from tidt_cli.formats.variable import labels_of
 
 _ADVICE = "Give files that differ only in their time steps, or fill each by itself."
@@ -25,6 +31,8 @@ _ADVICE = "Give files that differ only in their time steps, or fill each by itse
 
 def join(inputs: list[Input], options: ReadOptions) -> tuple[list[Input], Contents]:
     """The inputs in time order, and the first with the steps of all. With no stamps, as given."""
+    if axis_number(options.time_dim) is None and holds_one_moment(inputs[0].contents):
+        inputs = [lifted(each) for each in inputs]
     first = inputs[0]
     search = TimeSearch(first.contents, options.time_dim)
     variables = select(first.contents, search, options)
@@ -37,6 +45,7 @@ def join(inputs: list[Input], options: ReadOptions) -> tuple[list[Input], Conten
         clocks = _clocks(inputs, stamps.name)
         starts = [clock.lead(clocks[0]) for clock in clocks]
         inputs = [inputs[index] for index in np.argsort(starts, kind="stable")]
+        _check_distinct(inputs, stamps.name)
     contents = inputs[0].contents
     arrays = dict(contents.arrays)
     for array in along:
@@ -51,36 +60,6 @@ def join(inputs: list[Input], options: ReadOptions) -> tuple[list[Input], Conten
     return inputs, replace(contents, arrays=arrays, doubt=doubt)
 
 
-def split(
-    inputs: list[Input], axes: Mapping[str, TimeAxis], steps: Mapping[str, Steps]
-) -> Iterator[dict[str, Steps]]:
-    """The steps of each input. One that no file has goes in the file of the step before it."""
-    shares = {dim: list(_shares(inputs, axes[dim], steps[dim])) for dim in axes}
-    return ({dim: shares[dim][index] for dim in axes} for index in range(len(inputs)))
-
-
-def _shares(inputs: list[Input], time: TimeAxis, steps: Steps) -> Iterator[Steps]:
-    lengths = [_length(each.contents, time.dim) for each in inputs]
-    starts, sources = np.cumsum([0, *lengths]), steps.sources
-    present = sources >= 0
-    last = np.maximum.accumulate(np.where(present, np.arange(len(sources)), present.argmax()))
-    owners = np.searchsorted(starts, sources[last], side="right") - 1
-    between = [index for index in np.flatnonzero(np.diff(owners)) if not present[index]]
-    if between:
-        text = (
-            f"Some steps are in none of the files, first after {inputs[owners[between[0]]].name}. "
-            "Each is filled and added to the file before it."
-        )
-        warnings.warn(text, TidtWarning, stacklevel=2)
-    for index, start in enumerate(starts[:-1]):
-        own = time.select(steps.positions[owners == index])
-        yield replace(own, sources=np.where(own.sources >= 0, own.sources - start, -1))
-
-
-def _length(contents: Contents, dim: str) -> int:
-    return next(a.shape[a.dims.index(dim)] for a in contents.arrays.values() if dim in a.dims)
-
-
 def _check_alike(inputs: list[Input], along: list[Array], time_dims: Container[str]) -> None:
     first = inputs[0]
     space = {dim for array in along for dim in array.dims if dim not in time_dims}
@@ -93,7 +72,8 @@ def _check_alike(inputs: list[Input], along: list[Array], time_dims: Container[s
     for other in inputs[1:]:
         if other.kind is not first.kind:
             raise DataError(
-                f"{first.name} is {first.kind.name} and {other.name} is {other.kind.name}. {_ADVICE}"
+                f"{first.name} is {first.kind.name} and {other.name} is {other.kind.name}. "
+                f"{_ADVICE}"
             )
         for array in along:
             if array.name not in other.contents.arrays:
@@ -115,6 +95,15 @@ def _check_alike(inputs: list[Input], along: list[Array], time_dims: Container[s
         for dim, own in labels.items():
             if not _same_labels(own, labels_of(dim, other.contents)):
                 raise DataError(f"'{dim}' differs between {first.name} and {other.name}. {_ADVICE}")
+
+
+def _check_distinct(inputs: list[Input], name: str) -> None:
+    """A pattern such as `sst_*.nc` easily takes in the outputs of an earlier run."""
+    for before, after in itertools.pairwise(inputs):
+        old, new = before.contents.arrays[name], after.contents.arrays[name]
+        same_units = str(old.attrs.get("units")) == str(new.attrs.get("units"))
+        if same_units and np.array_equal(old.load(), new.load()):
+            raise DataError(f"{before.name} and {after.name} have the same steps. Leave one out.")
 
 
 def _same_labels(own: np.ndarray | None, theirs: np.ndarray | None) -> bool:

@@ -4,6 +4,7 @@ import re
 from collections.abc import Container, Iterable, Iterator
 
 _TIME = re.compile(r"t|.*(?<![a-z])(time|date|datetime|timestamp|timestep)s?(?![a-z]).*|[xm]?time")
+_STAMPS = re.compile(r"(valid_|utc_|x)?(time|date|date_?time|time_?stamp)s?(_utc)?")
 _PERIOD = re.compile(r"n?(time|step|second|minute|hour|day|week|month|year|epoch)s?|nt|doy|datesec")
 _PLACE = re.compile(
     r"(nav_)?(lat|lon|long|latitude|longitude)s?|[xyz]|depth|lev|level|height|altitude"
@@ -61,6 +62,11 @@ def listing(names: Iterable[str]) -> str:
 
 def names_time(name: str) -> bool:
     return bool(_TIME.fullmatch(base_of(name).lower()))
+
+
+def names_stamps(name: str) -> bool:
+    """Stricter than `names_time`, since an array called `T` or `travel_time` is data."""
+    return bool(_STAMPS.fullmatch(base_of(name).lower()))
 
 
 def names_period(name: str) -> bool:

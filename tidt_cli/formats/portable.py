@@ -21,7 +21,9 @@ _RESERVED = ("CLASS", "NAME", "_NCProperties", "_Netcdf4Dimid", "_Netcdf4Coordin
 
 def portable(output: Output, format_name: str) -> Output:
     contents = output.contents
-    converted = {name: _array(array) for name, array in contents.arrays.items()}
+    converted = {
+        name: _array(array, name in output.variables) for name, array in contents.arrays.items()
+    }
     if lost := [name for name, array in converted.items() if array is None]:
         text = f"{listing(lost)} cannot be converted to {format_name}, and will be left out."
         warnings.warn(text, TidtWarning, stacklevel=2)
@@ -36,7 +38,7 @@ def portable(output: Output, format_name: str) -> Output:
     return replace(output, contents=contents)
 
 
-def _array(array: Array) -> Array | None:
+def _array(array: Array, is_filled: bool) -> Array | None:
     attrs, dtype, read = _attributes(array.attrs), array.dtype, array.read
     if dtype.kind == "M":
         return _counted(array, attrs)
@@ -51,7 +53,7 @@ def _array(array: Array) -> Array | None:
         return None
     marker = next(iter(numbers(attrs.pop("_FillValue", array.default_fill))), None)
     # NetCDF wants its marker in the array's own type, and the others know no default one.
-    declare = "_FillValue" in array.attrs or array.name not in array.dims
+    declare = "_FillValue" in array.attrs or is_filled
     if marker is not None and dtype.kind in "iuf" and declare:
         with np.errstate(all="ignore"):
             typed = marker.astype(dtype)

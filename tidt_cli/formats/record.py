@@ -89,7 +89,8 @@ class Record:
 
     @cached_property
     def _identities(self) -> set[tuple[int, int] | None]:
-        return set(map(_identity, self._paths)) - {None}
+        redirected = [] if self._paths else [Path("/dev/stdin")]
+        return set(map(_identity, self._paths + redirected)) - {None}
 
 
 @contextmanager

@@ -1,16 +1,19 @@
-"""The length that a NetCDF 3 header promises. The library reads past a file's end as zeros."""
+"""The sizes of NetCDF 3: how long a header says its file is, and how long a file can be."""
 
 import math
+import warnings
 from pathlib import Path
 from typing import BinaryIO
 
-from tidt_cli.errors import DataError
+from tidt_cli.errors import DataError, TidtWarning
+from tidt_cli.formats.protocol import Contents
 
+_HEADER_BYTES = 2**20
 _TYPE_BYTES = dict(enumerate((1, 1, 2, 4, 4, 8, 1, 2, 4, 8, 8), start=1))
 
 
 def check_complete(path: Path) -> None:
-    """Raise if a NetCDF 3 file is cut off. Any other file passes."""
+    """Raise if a NetCDF 3 file is cut off, for the library would read past its end as zeros."""
     size = path.stat().st_size
     with path.open("rb") as file:
         magic = file.read(4)
@@ -25,6 +28,26 @@ def check_complete(path: Path) -> None:
             f"{path.name} is cut off: it has {size:,} of the {expected:,} bytes that its header "
             "declares. Get it again."
         )
+
+
+def roomy_model(model: str, contents: Contents) -> str:
+    """`model`, or the next variant of NetCDF 3 if the flags or new steps have outgrown it."""
+    fixed: list[int] = []
+    in_record: list[int] = []
+    for array in contents.arrays.values():
+        by_record = bool(contents.unlimited & set(array.dims))
+        size = math.prod(array.shape[by_record:]) * array.dtype.itemsize
+        (in_record if by_record else fixed).append(size)
+    limited = (fixed + in_record)[:-1]  # the last may have any size
+    wider = model
+    if model == "NETCDF3_CLASSIC" and sum(limited) > 2**31 - _HEADER_BYTES:
+        wider = "NETCDF3_64BIT_OFFSET"
+    if wider == "NETCDF3_64BIT_OFFSET" and max(limited, default=0) > 2**32 - 4:
+        wider = "NETCDF3_64BIT_DATA"
+    if wider != model:
+        text = f"The output is too large for {model}, so it is written as {wider}."
+        warnings.warn(text, TidtWarning, stacklevel=2)
+    return wider
 
 
 class _Header:

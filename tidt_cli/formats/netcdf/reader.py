@@ -11,6 +11,7 @@ import numpy as np
 
 from tidt_cli.formats.handles import Handle
 from tidt_cli.formats.names import child
+from tidt_cli.formats.netcdf.attributes import attributes
 from tidt_cli.formats.netcdf.classic import check_complete
 from tidt_cli.formats.protocol import Array, Contents, Region
 from tidt_cli.formats.regions import shape_of
@@ -21,7 +22,7 @@ _CHUNK_CACHE_BYTES = 2**22  # for each variable; slabs are whole chunks, so more
 
 def read(path: Path, options: ReadOptions) -> Contents:
     check_complete(path)
-    handle = Handle(partial(open_raw, path, "r"))
+    handle = Handle(partial(open_quietly, path, "r"))
     try:
         found = list(groups(handle()))
         arrays = [_array(each, handle) for group in found for each in group.variables.values()]
@@ -38,12 +39,17 @@ def read(path: Path, options: ReadOptions) -> Contents:
 def open_raw(path: Path, mode: str, data_model: Any = "NETCDF4") -> Any:
     """With no masking, scaling or joining of characters."""
     netCDF4.set_chunk_cache(_CHUNK_CACHE_BYTES)
-    with warnings.catch_warnings(action="ignore"):  # of types that it has to skip
-        # An absolute path is never taken for a URL.
-        dataset = netCDF4.Dataset(path.absolute(), mode, format=data_model)  # type: ignore[arg-type]
+    # An absolute path is never taken for a URL.
+    dataset = netCDF4.Dataset(path.absolute(), mode, format=data_model)  # type: ignore[arg-type]
     dataset.set_auto_maskandscale(False)
     dataset.set_auto_chartostring(False)
     return dataset
+
+
+def open_quietly(path: Path, mode: str) -> Any:
+    """With no warning of variables whose types netCDF4 cannot read, and so leaves alone."""
+    with warnings.catch_warnings(action="ignore"):
+        return open_raw(path, mode)
 
 
 def groups(group: Any) -> Iterator[Any]:
@@ -55,24 +61,6 @@ def groups(group: Any) -> Iterator[Any]:
 
 def dim_path(dim: Any) -> str:
     return child(dim.group().path, dim.name)
-
-
-def attributes(owner: Any) -> dict[str, Any]:
-    """Text keeps its bytes: those that are not UTF-8 become surrogates."""
-
-    def text(value: Any) -> Any:
-        if isinstance(value, list):
-            return [text(item) for item in value]
-        is_text = isinstance(value, str)
-        return value.encode("latin-1").decode(errors="surrogateescape") if is_text else value
-
-    found = {}
-    for name in owner.ncattrs():
-        try:
-            found[name] = text(owner.getncattr(name, encoding="latin-1"))
-        except KeyError:  # of a type that netCDF4 cannot read
-            continue
-    return found
 
 
 def _array(variable: Any, handle: Handle) -> Array:

@@ -1,19 +1,21 @@
 """Writing NetCDF: a copy of the input is edited where it can be, and else built anew like it."""
 
+import re
 import shutil
+import warnings
 from contextlib import ExitStack
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
+from tidt_cli.errors import TidtWarning
 from tidt_cli.formats.encoding import without
 from tidt_cli.formats.names import base_of, child, group_of
-from tidt_cli.formats.netcdf.reader import dim_path, groups, open_raw
-from tidt_cli.formats.netcdf.storage import copy_types, datatype, fitting, storage
-from tidt_cli.formats.protocol import Array, Attributes, Output, changed_attributes
+from tidt_cli.formats.netcdf.attributes import set_attributes
+from tidt_cli.formats.netcdf.classic import roomy_model
+from tidt_cli.formats.netcdf.reader import dim_path, groups, open_quietly, open_raw
+from tidt_cli.formats.netcdf.storage import copy_types, datatype, storage
+from tidt_cli.formats.protocol import Array, Output, changed_attributes
 from tidt_cli.formats.regions import pour
-from tidt_cli.formats.variable import printable
 
 _PADDING = "tidt_header_padding"
 # With one of these the library rounds whatever is written to an existing variable.
@@ -22,10 +24,16 @@ _ROUNDING = ("least_significant_digit", "_Quantize")
 
 def write(path: Path, output: Output) -> None:
     with ExitStack() as stack:
-        source = output.source and stack.enter_context(open_raw(output.source.path, "r"))
-        if not (_is_editable(source, output) and _edit_copy(path, output)):
-            with open_raw(path, "w", source.data_model if source else "NETCDF4") as dataset:
-                _build(dataset, source, output)
+        with warnings.catch_warnings(record=True, action="always") as skipped:
+            source = output.source and stack.enter_context(open_raw(output.source.path, "r"))
+        if _is_editable(source, output) and _edit_copy(path, output):
+            return
+        for name in re.findall(r"variable '(.*?)'", " ".join(str(w.message) for w in skipped)):
+            text = f"{name} has a type that netCDF4 cannot copy, and is left out."
+            warnings.warn(text, TidtWarning, stacklevel=2)
+        model = roomy_model(source.data_model, output.contents) if source else "NETCDF4"
+        with open_raw(path, "w", model) as dataset:
+            _build(dataset, source, output)
 
 
 def _is_editable(source: Any, output: Output) -> bool:
@@ -39,17 +47,19 @@ def _edit_copy(path: Path, output: Output) -> bool:
     before = output.source.arrays
     shutil.copyfile(output.source.path, path)
     try:
-        dataset = open_raw(path, "r+")
+        dataset = open_quietly(path, "r+")
     except OSError:  # it cannot append to some files that other libraries wrote
         path.unlink()
         return False
     with dataset:
-        _set(dataset, changed_attributes(output.contents.attrs, output.source.attrs))
+        updates = changed_attributes(output.contents.attrs, output.source.attrs)
+        set_attributes(dataset, updates, dataset)
         dims = {dim_path(d): d for group in groups(dataset) for d in group.dimensions.values()}
         for array in output.changed():
             if array.name in before:
                 variable = dataset[array.name]
-                _set(variable, changed_attributes(array.attrs, before[array.name].attrs))
+                updates = changed_attributes(array.attrs, before[array.name].attrs)
+                set_attributes(variable, updates, variable)
             else:
                 variable = _define(dataset, array, dataset[array.like], dims)
             pour(array, variable, array.chunks, output.slab_bytes)
@@ -60,7 +70,7 @@ def _build(dataset: Any, source: Any, output: Output) -> None:
     contents = output.contents
     arrays = list(contents.arrays.values())
     classic = not dataset.data_model.startswith("NETCDF4")
-    _set(dataset, contents.attrs)
+    set_attributes(dataset, contents.attrs, source)
     dims = _dimensions(dataset, source, output)
     if classic:
         # Room for the whole header, or else the library moves the data for every variable.
@@ -85,7 +95,7 @@ def _dimensions(dataset: Any, source: Any, output: Output) -> dict[str, Any]:
     for array in output.contents.arrays.values():
         sizes |= dict(zip(array.dims, array.shape, strict=True))
     for name, attrs in output.contents.groups.items():
-        _set(_group(dataset, name), attrs)
+        set_attributes(_group(dataset, name), attrs, source and source[name])
     return {
         dim: _group(dataset, group_of(dim)).createDimension(
             base_of(dim), None if dim in output.contents.unlimited else size
@@ -109,20 +119,5 @@ def _define(dataset: Any, array: Array, like: Any, dims: dict[str, Any]) -> Any:
     )
     variable.set_auto_maskandscale(False)
     variable.set_auto_chartostring(False)
-    _set(variable, without(array.attrs, "_FillValue"))
+    set_attributes(variable, without(array.attrs, "_FillValue"), like)
     return variable
-
-
-def _set(owner: Any, attrs: Attributes) -> None:
-    model = (owner.group() if hasattr(type(owner), "group") else owner).data_model
-    for name, value in attrs.items():
-        if isinstance(value, list):
-            owner.setncattr_string(name, [printable(item) for item in value])
-        elif isinstance(value, str):
-            owner.setncattr(name, value.encode(errors="surrogateescape"))
-        else:
-            numbers = np.asarray(value)
-            is_number = numbers.dtype.kind in "iu"
-            owner.setncattr(
-                name, numbers.astype(fitting(numbers.dtype, model)) if is_number else value
-            )

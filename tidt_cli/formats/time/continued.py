@@ -1,15 +1,17 @@
 """The stamps and cell bounds of an output, where it has steps that its input lacks."""
 
+import warnings
 from dataclasses import replace
 
 import numpy as np
 
+from tidt_cli.errors import DataError, TidtWarning
 from tidt_cli.formats.encoding import MARKERS, VALIDITY, numbers
 from tidt_cli.formats.protocol import Array, Contents, Steps
 from tidt_cli.formats.time.axis import TimeAxis
 from tidt_cli.formats.time.clock import Clock
 from tidt_cli.formats.time.restamp import restamp
-from tidt_cli.formats.time.search import cell_bounds, plain_stamps
+from tidt_cli.formats.time.search import cell_bounds, holds_time, plain_stamps, read_axis
 
 
 def continued(time: TimeAxis, steps: Steps, record: Contents, file: Contents) -> list[Array]:
@@ -33,7 +35,24 @@ def continued(time: TimeAxis, steps: Steps, record: Contents, file: Contents) ->
         edges = [stamps(own, time.edges(side, horizon)) for own, side in sides]
         same = edges[0].dtype == edges[1].dtype
         arrays.append(holding(bounds, np.stack(edges, 1, dtype=edges[0].dtype if same else None)))
+    if file is record:
+        others = (array for array in file.arrays.values() if array.name != coordinate.name)
+        arrays += filter(None, (_in_step(array, time, steps) for array in others))
     return arrays
+
+
+def _in_step(array: Array, time: TimeAxis, steps: Steps) -> Array | None:
+    """A second count of the same steps, such as an index or a valid time, goes on as well."""
+    if array.dims != (time.dim,) or not (array.name == time.dim or holds_time(array)):
+        return None
+    try:
+        with warnings.catch_warnings(action="error", category=TidtWarning):
+            own = read_axis(array, time.dim, array.shape[0])
+    except (DataError, TidtWarning):
+        return None
+    if own.coordinate is None or not np.array_equal(own.sources, time.sources):
+        return None
+    return holding(plain_stamps(array), own.stamps(time.reach(steps.positions))[steps.positions])
 
 
 def holding(array: Array, values: np.ndarray) -> Array:

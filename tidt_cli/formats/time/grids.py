@@ -140,7 +140,9 @@ def _repeating(ticks: np.ndarray, clock: Clock) -> Grid | None:
         offsets, within = np.unique(np.round(ticks - starts(cycles), 3), return_inverse=True)
         slots = cycles * len(offsets) + within
         full = len(ticks) >= 0.7 * (slots[-1] - slots[0] + 1)
-        if full and len(ticks) >= 2 * len(offsets) >= 4 and np.diff(slots).all():
+        turns = np.bincount(within)
+        usual = turns.min() >= max(2, turns.max() / 2)  # a stray stamp is no part of a pattern
+        if full and usual and len(offsets) >= 2 and np.diff(slots).all():
             return Grid(slots, partial(_in_cycle, starts, offsets), length / len(offsets))
     return None
 

@@ -7,7 +7,15 @@ import numpy as np
 
 from tidt_cli.errors import DataError, UsageError
 from tidt_cli.formats.encoding import PACKING, Encoding, without
-from tidt_cli.formats.names import base_of, listing, lookup, names_period, names_time, resolve
+from tidt_cli.formats.names import (
+    base_of,
+    listing,
+    lookup,
+    names_period,
+    names_stamps,
+    names_time,
+    resolve,
+)
 from tidt_cli.formats.protocol import Array, Contents
 from tidt_cli.formats.time.axis import MAX_STEPS, TimeAxis
 from tidt_cli.formats.time.clock import has_reference_date
@@ -26,6 +34,14 @@ def holds_time(array: Array) -> bool:
     attrs = array.attrs
     marked = str(attrs.get("axis")).upper() == "T" or str(attrs.get("standard_name")) == "time"
     return marked or has_reference_date(attrs) or array.dtype.kind == "M"
+
+
+def looks_like_stamps(line: Array) -> bool:
+    """By its name. `t` may as well be a temperature, so it also has to rise throughout."""
+    if base_of(line.name) == "t" and line.dtype.kind in "iuf" and line.shape[0] <= MAX_STEPS:
+        values = line.load()
+        return bool((values[1:] > values[:-1]).all())
+    return names_stamps(line.name)
 
 
 class TimeSearch:
@@ -47,8 +63,8 @@ class TimeSearch:
             self._ranks = {dim: rank for dim, rank in ranks.items() if rank >= least}
         if not self._ranks and dims:
             raise DataError(
-                f"{contents.path.name} has no time axis that can be recognised. "
-                f"Name one with --time-dim: {listing(dims)}."
+                f"{contents.path.name} has no time axis that can be recognised. If it is one "
+                f"step of a record, give all the files; else choose a --time-dim: {listing(dims)}."
             )
 
     def dim_of(self, array: Array) -> str | None:
@@ -66,7 +82,7 @@ class TimeSearch:
             return arrays[self._named]
         along = [array for array in arrays.values() if array.dims == (dim,)]
         ranked = [
-            (holds_time(array), array.name == dim, names_time(array.name), -index)
+            (holds_time(array), array.name == dim, looks_like_stamps(array), -index)
             for index, array in enumerate(along)
         ]
         best = max(ranked, default=(False,))
