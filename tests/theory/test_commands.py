@@ -88,7 +88,8 @@ def test_every_format_is_read_and_nothing_is_written(tidt, sample, tmp_path, nam
     ],
 )
 def test_awkward_data_gets_a_verdict(tidt, values, verdict):
-    assert verdict in tidt("diagnose", save("a.npy", values)).stderr.splitlines()[1]
+    report = tidt("diagnose", save("a.npy", values), "--report", "-").report
+    assert verdict in report["variables"]["data"]["verdict"]
 
 
 @pytest.mark.parametrize(
