@@ -1,11 +1,32 @@
-"""The memory that a recovery needs."""
+"""How much work and memory a recovery takes."""
 
 import math
 
 from tidt_cli.options import Options
 
+_BYTES_PER_CELL = {"auto": (130, 150), "tidt": (60, 130)}  # once, and for each fit under way
+_BASELINE_BYTES_PER_CELL = (60, 70)
+_TRIALS_BYTES = 24 * 2**20
+_CELLS_IN_FOLDS = 600_000
+_MOST_THREADS = 8
+
+
+def fold_count(cells: int, options: Options, forecast: bool) -> int:
+    """Small data needs more folds and can afford them. Forecast errors vary most by origin."""
+    fewest, most = (4, 12) if forecast else (2, 8)
+    if options.method == "tidt":  # each fold is a full solve, and there are no weights to learn
+        fewest, most = fewest // 2, most // 2
+    return min(max(_CELLS_IN_FOLDS // cells // 2 * 2, fewest), most)
+
+
+def threads_for(cells: int, jobs: int) -> int:
+    """The fits to run at once. Below some size, threads only wait for the interpreter."""
+    return 1 if cells < 5_000 else min(jobs, _MOST_THREADS)
+
 
 def peak_bytes(shape: tuple[int, ...], options: Options, horizon: int = 0) -> int:
-    """The working memory of one `recover` call on a tensor of this shape."""
+    """The working memory of one `recover` call on a tensor of this shape, with `options.jobs`."""
     cells = (shape[0] + horizon) * math.prod(shape[1:])
-    return cells * {"auto": 400, "tidt": 200}.get(options.method, 120)
+    once, per_fit = _BYTES_PER_CELL.get(options.method, _BASELINE_BYTES_PER_CELL)
+    fits = threads_for(cells, options.jobs or 1) if options.holdout else 1
+    return cells * (once + fits * per_fit) + min(_TRIALS_BYTES, 400 * cells)

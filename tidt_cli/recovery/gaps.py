@@ -16,3 +16,15 @@ def gap_lengths(gaps: np.ndarray) -> np.ndarray:
     """The length of the run of gaps along time that each cell lies in; 0 where observed."""
     before, after = gap_ends(gaps)
     return np.maximum(after - before - 1, 0)
+
+
+def gap_reach(gaps: np.ndarray) -> np.ndarray:
+    """How far each cell is from the observations, as a random walk's variance would measure it.
+
+    That is ab / (a + b) for observations a steps before and b after, and a with none after.
+    """
+    before, after = gap_ends(gaps)
+    index = np.arange(len(gaps), dtype=np.float32).reshape((-1,) + (1,) * (gaps.ndim - 1))
+    pull = (before >= 0) / np.maximum(index - before.astype(np.float32), 0.5)
+    pull += (after < len(gaps)) / np.maximum(after.astype(np.float32) - index, 0.5)
+    return gaps / np.maximum(pull, 1 / len(gaps))

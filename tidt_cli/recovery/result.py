@@ -15,13 +15,16 @@ class Score:
     rmse: float
 
     @classmethod
-    def of(cls, errors: np.ndarray) -> "Score":
+    def of(cls, errors: np.ndarray, weights: np.ndarray | None = None) -> "Score":
         """Score the finite entries of `errors`. With none, MAE and RMSE are NaN."""
-        size = np.abs(errors[np.isfinite(errors)], dtype=float)
+        finite = np.isfinite(errors)
+        size = np.abs(errors[finite], dtype=float)
         if not size.size:
             return cls(0, np.nan, np.nan)
+        weights = None if weights is None else weights[finite]
         unit = size.max() or 1.0  # squares of very large or small values would not fit a float
-        return cls(size.size, float(size.mean()), float(unit * np.mean((size / unit) ** 2) ** 0.5))
+        rmse = unit * np.average((size / unit) ** 2, weights=weights) ** 0.5
+        return cls(size.size, float(np.average(size, weights=weights)), float(rmse))
 
     @classmethod
     def pooled(cls, parts: Iterable["Score"]) -> "Score":

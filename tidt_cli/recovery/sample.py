@@ -11,6 +11,10 @@ class Layout:
 
     live: np.ndarray  # booleans over the spatial axes: the series with an observation
 
+    @property
+    def is_grid(self) -> bool:
+        return sum(length > 1 for length in self.live.shape) > 1
+
     def table(self, tensor: np.ndarray) -> np.ndarray:
         return np.compress(self.live.ravel(), tensor.reshape(len(tensor), -1), axis=1)
 
@@ -46,7 +50,9 @@ class Sample:
 
     def restore(self, anomaly: np.ndarray) -> np.ndarray:
         """From anomalies back to the data's units, in float64."""
-        return self.mean + self.unit * anomaly.astype(float)
+        values = np.multiply(anomaly, self.unit, dtype=float)
+        values += self.mean
+        return values
 
 
 def _spread(anomaly: np.ndarray, count: np.ndarray) -> np.ndarray:

@@ -1,6 +1,6 @@
 """The window `k` of the Hankel transform, when the user gives none."""
 
-_WIDEST = 64  # a face costs k³, and wider windows gained nothing on the accuracy cases
+_WIDEST = 64  # the cost of a face grows faster than k²
 
 
 def default_window(steps: int, periods: tuple[float, ...]) -> int:

@@ -1,8 +1,10 @@
-"""The simple estimates that users compare with. Each maps a table of anomalies to a full one."""
+"""The simple estimates that users compare with. Each completes a table whose gaps are zero."""
 
 import numpy as np
 
 from tidt_cli.recovery.gaps import gap_ends
+
+_TREND_STEPS = 12
 
 
 def linear(values: np.ndarray, seen: np.ndarray) -> np.ndarray:
@@ -16,6 +18,21 @@ def linear(values: np.ndarray, seen: np.ndarray) -> np.ndarray:
     rise *= (np.arange(steps, dtype=np.int32)[:, None] - before).astype(values.dtype)
     rise /= np.maximum(after - before, 1).astype(values.dtype)
     return left + rise
+
+
+def damped_trend(values: np.ndarray, seen: np.ndarray) -> np.ndarray:
+    """As `linear`, but beyond its ends each series goes on with a slope that fades."""
+    estimate = linear(values, seen)
+    index = np.arange(len(values))[:, None]
+    drift = np.zeros_like(estimate)
+    for way in (slice(None), slice(None, None, -1)):
+        first, last = seen[way].argmax(0), len(seen) - 1 - seen[way][::-1].argmax(0)
+        back = np.minimum(last - first, _TREND_STEPS)
+        ends = np.take_along_axis(estimate[way], np.stack([last - back, last]), 0)
+        slope = (ends[1] - ends[0]) / np.maximum(back, 1)
+        fade = np.exp(-index[:, 0] / (2 * _TREND_STEPS))
+        drift[way] += slope * (np.cumsum(fade) - 1)[np.maximum(index - last, 0)]
+    return estimate + drift
 
 
 def seasonal(values: np.ndarray, seen: np.ndarray, periods: tuple[float, ...]) -> np.ndarray:

@@ -1,0 +1,1 @@
+"""The estimates that `auto` weighs against each other."""

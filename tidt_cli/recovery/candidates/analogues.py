@@ -1,0 +1,67 @@
+"""Fill a gap from the other days (or years) that were most like it around the gap.
+
+A holiday then follows the weekends and not the same weekday, which no fixed covariance can do.
+"""
+
+import numpy as np
+
+from tidt_cli.recovery.candidates.baselines import linear
+from tidt_cli.recovery.candidates.simple import cycle
+from tidt_cli.recovery.evidence import Evidence
+from tidt_cli.recovery.gaps import gap_reach
+
+_MOST_TURNS = 14  # looked at on each side
+_SHARPNESS = 3  # twice the misfit gets an eighth of the weight
+_CONTEXT = 0.15  # of a period: the reach of the comparison
+_USUAL = 0.005  # the weight of a lag's misfit over the whole record, which rules far from any data
+
+
+def analogues(evidence: Evidence) -> np.ndarray:
+    """The weighted mean of like turns, plus half of the departure from it at the gap's edges."""
+    sample, period = evidence.sample, min(evidence.periods, default=np.inf)
+    values, seen = sample.anomaly, sample.seen.astype(np.float32)
+    steps = len(values)
+    turns = np.arange(1, min(_MOST_TURNS, (steps - 1) // period) + 1)
+    lags = [sign * round(turn * period) for turn in turns for sign in (1, -1)]
+    if not lags:
+        return sample.restore(np.zeros_like(values))
+    pairs = [_overlap(steps, lag) for lag in lags]
+
+    misfit, weight = np.zeros((2, steps, len(lags)))
+    for column, (here, there) in enumerate(pairs):
+        both = seen[here] * seen[there]
+        weight[here, column] = both.sum(1)
+        both *= values[here] - values[there]
+        misfit[here, column] = np.einsum("ts,ts->t", both, both)
+    likeness = _likeness(misfit, weight, period).astype(np.float32)
+
+    total, count = np.zeros_like(values), np.zeros_like(values)
+    for column, (here, there) in enumerate(pairs):
+        total[here] += likeness[here, column, None] * values[there]
+        count[here] += likeness[here, column, None] * seen[there]
+    background = (total + 1e-6 * evidence.shared(cycle)) / (count + 1e-6)
+    fade = np.exp(gap_reach(~sample.seen) * np.float32(-2 / period))
+    return sample.restore(background + linear(values - background, sample.seen) * fade / 2)
+
+
+def _overlap(steps: int, lag: int) -> tuple[slice, slice]:
+    early, late = slice(0, steps - abs(lag)), slice(abs(lag), steps)
+    return (early, late) if lag > 0 else (late, early)
+
+
+def _likeness(misfit: np.ndarray, weight: np.ndarray, period: float) -> np.ndarray:
+    """Per step and lag, a weight that falls with the misfit of the steps nearby."""
+    typical = misfit.sum(1, keepdims=True) / np.maximum(weight.sum(1, keepdims=True), 1)
+    relative = misfit / (typical + 1e-3 * typical.mean() + 1e-30)
+    usual = (relative.sum(0) + 1) / (weight.sum(0) + 1)
+    size = 2 * len(misfit)
+    apart = np.minimum(np.arange(size), size - np.arange(size))
+    nearness = (1 + apart / (_CONTEXT * period)) ** -3.0
+    kernel = np.fft.rfft(nearness / nearness.sum())[:, None]
+
+    def nearby(values: np.ndarray) -> np.ndarray:
+        return np.fft.irfft(np.fft.rfft(values, size, 0) * kernel, size, 0)[: len(misfit)]
+
+    prior = _USUAL * weight.mean() + 1e-9
+    distance = (nearby(relative) + prior * usual) / (nearby(weight) + prior) + 1e-3
+    return (distance.min(1, keepdims=True) / distance) ** _SHARPNESS

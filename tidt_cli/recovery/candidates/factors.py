@@ -1,0 +1,93 @@
+"""Factor analysis: at each step, the series that are observed tell about those that are not."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+_MOST_FACTORS, _MOST_SERIES = 20, 400
+_ITERATIONS = 12
+_LEAST_NOISE = 1e-3
+
+
+@dataclass(frozen=True)
+class Factors:
+    """values ≈ offset + scores · loadingsᵀ, plus independent noise of each series' own size."""
+
+    fitted: np.ndarray
+    loadings: np.ndarray  # (series, factor)
+    noise: np.ndarray  # per series, a standard deviation
+
+    @classmethod
+    def of(cls, start: np.ndarray, seen: np.ndarray) -> "Factors":
+        """Fit standardised series, from a table whose gaps hold a first guess.
+
+        Among very many series, some settle the scores, and the rest are regressed on those.
+        """
+        series = start.shape[1]
+        rank = max(min(_MOST_FACTORS, series // 2, int(seen.any(1).sum()) // 3), 1)
+        some = np.sort(np.random.default_rng(0).permutation(series)[:_MOST_SERIES])
+        fit = _Fit(start[:, some], seen[:, some], _leading(start[:, some], rank))
+        for _ in range(_ITERATIONS):
+            scores, second = fit.scores()
+            fit.regress(scores, second)
+        if len(some) < series:
+            strength, fit = fit.strength, _Fit(start, seen, np.zeros((series, rank), np.float32))
+            fit.strength = strength
+            for _ in range(2):
+                fit.regress(scores, second)
+        return cls(scores @ fit.loadings.T, fit.loadings[:, :rank], np.sqrt(fit.noise))
+
+
+class _Fit:
+    """Variational EM. A prior on each factor prunes the idle ones; the last factor is constant."""
+
+    def __init__(self, values: np.ndarray, seen: np.ndarray, loadings: np.ndarray) -> None:
+        self._mask = seen.astype(np.float32)
+        self._values, self._count = values * self._mask, self._mask.sum(0)
+        self._total = np.einsum("ts,ts->s", self._values, self._values)
+        self.loadings = np.pad(loadings, ((0, 0), (0, 1)))
+        self.noise = np.maximum(0.3 * self._total / np.maximum(self._count, 1), 0.1)
+        self.strength = np.append(np.mean(loadings**2, 0) + 1e-6, np.float32(1))
+        self._doubt = np.zeros((1, 1, 1), np.float32)
+
+    def scores(self) -> tuple[np.ndarray, np.ndarray]:
+        """Each step's expected scores, and their second moments."""
+        weight, loadings = self._mask / self.noise, self.loadings[:, :-1]
+        gram = _sums(weight, (_outer(self.loadings) + self._doubt)[:, :-1, :-1])
+        doubt = np.linalg.inv(gram + np.eye(loadings.shape[1], dtype=np.float32))
+        scores = _times(doubt, ((self._values - self.loadings[:, -1]) * weight) @ loadings)
+        scores = np.pad(scores, ((0, 0), (0, 1)), constant_values=1)
+        second = _outer(scores)
+        second[:, :-1, :-1] += doubt
+        return scores, second
+
+    def regress(self, scores: np.ndarray, second: np.ndarray) -> None:
+        """Each series' loadings and noise, given the scores."""
+        gram, moment = _sums(self._mask.T, second), self._values.T @ scores
+        self._doubt = np.linalg.inv(gram / self.noise[:, None, None] + np.diag(1 / self.strength))
+        self.loadings = loadings = _times(self._doubt, moment / self.noise[:, None])
+        left = self._total + np.einsum("sk,sk->s", loadings, _times(gram, loadings) - 2 * moment)
+        left += np.einsum("sjk,sjk->s", gram, self._doubt)
+        self.noise = np.maximum((left + 2 * self.noise.mean()) / (self._count + 2), _LEAST_NOISE)
+        self.strength = np.mean(loadings**2 + np.einsum("skk->sk", self._doubt), 0) + 1e-6
+
+
+def _leading(values: np.ndarray, rank: int) -> np.ndarray:
+    """Principal components by subspace iteration, scaled as loadings."""
+    scores = np.cos(np.outer(np.arange(len(values)) ** 2, 1 + np.arange(rank + 4)), dtype="f")
+    for _ in range(4):
+        scores = np.linalg.qr(values @ (values.T @ scores))[0]
+    axes, sizes, _ = np.linalg.svd(values.T @ scores, full_matrices=False)
+    return (axes * sizes)[:, :rank] / len(values) ** 0.5
+
+
+def _outer(rows: np.ndarray) -> np.ndarray:
+    return rows[:, :, None] * rows[:, None, :]
+
+
+def _sums(weights: np.ndarray, matrices: np.ndarray) -> np.ndarray:
+    return (weights @ matrices.reshape(len(matrices), -1)).reshape(-1, *matrices.shape[1:])
+
+
+def _times(matrices: np.ndarray, vectors: np.ndarray) -> np.ndarray:
+    return (matrices @ vectors[..., None])[..., 0]

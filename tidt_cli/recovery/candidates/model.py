@@ -1,0 +1,69 @@
+"""The paper's model: as it stands for `--method tidt`, and with a background for `auto`."""
+
+import time
+from collections.abc import Callable
+
+import numpy as np
+
+from tidt_cli.core.complete import complete
+from tidt_cli.core.model import Model, Solution
+from tidt_cli.recovery.candidates.simple import cycle
+from tidt_cli.recovery.evidence import Evidence
+from tidt_cli.recovery.result import SolverRun
+
+_ROUGH_TOLERANCE = 0.05  # a blend gains nothing from a closer solve
+
+
+def plain(evidence: Evidence) -> np.ndarray:
+    return evidence.shared(_solve_plain)[0].copy()
+
+
+def on_anomalies(evidence: Evidence) -> np.ndarray:
+    """Solved for the departures from the seasonal cycle, with the record's ends apart."""
+    departures = evidence.shared(_solve_on_anomalies)[0]
+    return evidence.sample.restore(evidence.shared(cycle) + departures)
+
+
+def solver_run(evidence: Evidence) -> SolverRun:
+    """How the model's solve went."""
+    solve = _solve_plain if evidence.options.method == "tidt" else _solve_on_anomalies
+    return evidence.shared(solve)[1]
+
+
+def _solve_plain(evidence: Evidence) -> tuple[np.ndarray, SolverRun]:
+    options, layout = evidence.options, evidence.problem.layout
+    model = Model(
+        evidence.window,
+        options.transform or "dft",
+        options.lam,
+        options.pad or "none",
+        options.solver or "spectral",
+        options.seed,
+    )
+    tensor = layout.tensor(evidence.problem.table)
+    solution, run = _timed(
+        model, lambda: complete(tensor, model, jobs=evidence.jobs, progress=evidence.progress)
+    )
+    return layout.table(solution.values).astype(float), run
+
+
+def _solve_on_anomalies(evidence: Evidence) -> tuple[np.ndarray, SolverRun]:
+    options, sample, layout = evidence.options, evidence.sample, evidence.problem.layout
+    model = Model(
+        evidence.window,
+        options.transform or ("dct" if layout.is_grid else "learned"),
+        None if options.lam is None else options.lam * sample.unit,
+        options.pad or "free",
+        seed=options.seed,
+    )
+    departures = np.where(sample.seen, sample.anomaly - evidence.shared(cycle), np.float32("nan"))
+    tensor = layout.tensor(departures)
+    solution, run = _timed(model, lambda: complete(tensor, model, tolerance=_ROUGH_TOLERANCE))
+    return layout.table(solution.values), run
+
+
+def _timed(model: Model, solve: Callable[[], Solution]) -> tuple[Solution, SolverRun]:
+    start = time.perf_counter()
+    solution = solve()
+    seconds = time.perf_counter() - start
+    return solution, SolverRun(model.solver, solution.iterations, solution.converged, seconds)

@@ -1,0 +1,180 @@
+"""Estimates for chosen cells of a table: validate, fit to all the data, blend."""
+
+import threading
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from tidt_cli.core.model import Progress
+from tidt_cli.core.threads import map_threads
+from tidt_cli.recovery.candidates.catalogue import MODEL, estimate
+from tidt_cli.recovery.candidates.model import solver_run
+from tidt_cli.recovery.cost import fold_count, threads_for
+from tidt_cli.recovery.evidence import Evidence, Problem
+from tidt_cli.recovery.result import Summary
+from tidt_cli.recovery.validation.blend import Blend
+from tidt_cli.recovery.validation.folds import Fold, forecast_folds, shifted_folds
+from tidt_cli.recovery.validation.situation import Situation
+from tidt_cli.recovery.validation.validate import Lesson, validate
+
+_TOO_LITTLE = "Too little is observed to measure the error on hidden cells"
+_FALLBACK = "linear"
+
+
+@dataclass(frozen=True)
+class Estimates:
+    """Tables like the problem's, with NaN outside the cells that were asked for."""
+
+    values: np.ndarray
+    stderr: np.ndarray | None
+    summary: Summary
+
+
+@dataclass(frozen=True)
+class _Part:
+    """The gaps of the record, or the steps after it. Each has its own folds and weights."""
+
+    cells: np.ndarray  # flat indices
+    situation: Situation
+    lesson: Lesson
+
+
+class _Tally:
+    """Adds up shares of the work, from any thread."""
+
+    def __init__(self, progress: Progress) -> None:
+        self._progress, self._done, self._lock = progress, 0.0, threading.Lock()
+
+    def add(self, share: float) -> None:
+        with self._lock:
+            self._done += share
+            self._progress(min(self._done, 1.0))
+
+
+def estimate_cells(
+    problem: Problem, todo: np.ndarray, horizon: int, progress: Progress
+) -> Estimates:
+    """`todo` marks the cells. The table's last `horizon` steps are a forecast."""
+    options, tally = problem.options, _Tally(progress)
+    evidence = Evidence(problem, options.jobs or 1, None if options.holdout else progress)
+    history = len(todo) - horizon
+    past, future = todo.copy(), todo.copy()
+    past[history:] = future[:history] = False
+    asked = [(cells, ahead) for cells, ahead in ((past, 0), (future, horizon)) if cells.any()]
+    parts = [
+        _learn(evidence, cells, history, ahead, tally, 0.75 / len(asked)) for cells, ahead in asked
+    ]
+
+    values = _blended(evidence, parts, tally)
+    stderr = None
+    if options.uncertainty:
+        stderr = np.full(todo.shape, np.nan, problem.table.dtype)
+        for part in parts:
+            bars = part.lesson.error_bars or (lambda cells, _: _rough_bars(evidence, cells))
+            stderr.ravel()[part.cells] = bars(part.situation, values.ravel()[part.cells])
+    return Estimates(values, stderr, _summary(evidence, parts, horizon))
+
+
+def _learn(
+    evidence: Evidence, todo: np.ndarray, history: int, horizon: int, tally: _Tally, share: float
+) -> _Part:
+    options, cells = evidence.options, np.flatnonzero(todo)
+    situation = Situation.of(cells, evidence.seen, evidence.problem.layout)
+    lesson = None
+    if options.holdout:
+        seen = evidence.seen[:history]
+        silent = int(seen.any(1)[::-1].argmax())  # steps since the last observation
+        lesson = validate(
+            evidence,
+            _folds(evidence, todo[:history], horizon),
+            situation,
+            range(silent, silent + horizon),
+            lambda done: tally.add(share * done),
+        )
+    unvalidated = _FALLBACK if options.method == "auto" else options.method
+    return _Part(cells, situation, lesson or Lesson(Blend.only(unvalidated)))
+
+
+def _folds(evidence: Evidence, todo: np.ndarray, horizon: int) -> list[Fold]:
+    seen = evidence.seen[: len(todo)]
+    count = fold_count(seen.size, evidence.options, forecast=horizon > 0)
+    if horizon:
+        return forecast_folds(seen, horizon, count)
+    return shifted_folds(seen, todo & ~seen, count, evidence.options.seed)
+
+
+def _blended(evidence: Evidence, parts: list[_Part], tally: _Tally) -> np.ndarray:
+    options, seen = evidence.options, evidence.seen
+    names = list(dict.fromkeys(name for part in parts for name in part.lesson.blend.names))
+    denoiser = None
+    if options.denoise and options.method == "auto":
+        denoiser = parts[0].lesson.denoiser if options.lam is None else MODEL
+        names += [denoiser] * (denoiser not in names)
+
+    def at_cells(name: str) -> list[np.ndarray]:
+        table = estimate(name, evidence).ravel()
+        tally.add(0.25 / len(names))
+        return [table[part.cells] for part in parts]
+
+    fits = map_threads(at_cells, names, threads_for(seen.size, evidence.jobs))
+    values = np.full(seen.shape, np.nan)
+    for number, part in enumerate(parts):
+        fit = {name: each[number] for name, each in zip(names, fits, strict=True)}
+        shares, (first, *others) = part.lesson.blend.shares(part.situation), part.lesson.blend.names
+        total = fit[first].copy()
+        for index, name in enumerate(others, 1):  # as differences, so that equal fits stay exact
+            total += shares.of(index) * (fit[name] - fit[first])
+        if denoiser:
+            total = np.where(seen.ravel()[part.cells], fit[denoiser], total)
+        values.ravel()[part.cells] = total
+    return evidence.bounded(values)
+
+
+def _rough_bars(evidence: Evidence, cells: Situation) -> np.ndarray:
+    """With nothing to calibrate on: a random walk whose step is the series' spread."""
+    return (
+        evidence.sample.spread[cells.series]
+        * np.sqrt(cells.reach, dtype=float)
+        * evidence.sample.unit
+    )
+
+
+def _summary(evidence: Evidence, parts: list[_Part], horizon: int) -> Summary:
+    """Of the forecast if there is one, else of the gaps."""
+    options, main = evidence.options, parts[-1]
+    blend, holdout = main.lesson.blend, main.lesson.holdout
+    summary = Summary(options.method, holdout=holdout, warnings=_warnings(evidence, parts, horizon))
+    if options.method == "auto":
+        weights = zip(blend.names, blend.shares(main.situation).mean().tolist(), strict=True)
+        summary = replace(summary, weights=dict(sorted(weights, key=lambda pair: -pair[1])))
+    if options.method == "tidt" or MODEL in blend.names:
+        summary = replace(summary, k=evidence.window, solver=solver_run(evidence))
+    if options.period or options.method in ("auto", "seasonal") or (summary.k and not options.k):
+        summary = replace(summary, periods=evidence.periods)
+    return summary
+
+
+def _warnings(evidence: Evidence, parts: list[_Part], horizon: int) -> tuple[str, ...]:
+    options, warnings = evidence.options, []
+    if options.holdout and any(part.lesson.holdout is None for part in parts):
+        fallback = ", so the estimates are straight lines between observations, and level beyond"
+        rough = " The error bars are a rough guess." * options.uncertainty
+        warnings.append(f"{_TOO_LITTLE}{fallback * (options.method == 'auto')}.{rough}")
+    if options.method == "seasonal" and not evidence.periods:
+        warnings.append("No period was found, so the estimates are means. Give --period.")
+    holdout = parts[-1].lesson.holdout
+    if horizon and holdout and len(holdout.by_step) < horizon:
+        warnings.append(
+            f"The record allows the error to be measured only {len(holdout.by_step)} steps ahead. "
+            "Expect more in the later steps."
+        )
+    elif holdout and _beyond_trials(parts[-1]) > 0.25:
+        warnings.append(
+            "Many gaps lie farther from an observation than any cell that could be hidden. "
+            "Expect more than the holdout error there."
+        )
+    return tuple(warnings)
+
+
+def _beyond_trials(part: _Part) -> float:
+    return float(np.mean(part.lesson.blend.is_beyond(part.situation)))

@@ -1,0 +1,93 @@
+"""A Gaussian field whose covariance is diagonal in a time basis times a space basis."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from tidt_cli.recovery.kriging.gradients import conjugate_gradients
+from tidt_cli.recovery.kriging.space_basis import SpaceBasis
+from tidt_cli.recovery.kriging.time_basis import TimeBasis, fast_length
+
+_FIRST_NOISE = 30  # times the mean variance
+_RELAXATION = 1.8
+
+
+@dataclass(frozen=True)
+class Field:
+    time: TimeBasis
+    space: SpaceBasis
+
+    def forward(self, values: np.ndarray) -> np.ndarray:
+        return self.time.forward(self.space.forward(values))
+
+    def inverse(self, coefficients: np.ndarray) -> np.ndarray:
+        return self.space.inverse(self.time.inverse(coefficients))
+
+    def power(self, values: np.ndarray) -> np.ndarray:
+        return np.square(np.abs(self.forward(values)))
+
+    def filtered(self, values: np.ndarray, gain: np.ndarray) -> np.ndarray:
+        coefficients = self.forward(values)
+        coefficients *= gain
+        return self.inverse(coefficients)
+
+    def krige(
+        self, values: np.ndarray, seen: np.ndarray, variance: np.ndarray, iterations: int
+    ) -> np.ndarray:
+        """The coefficients of least Σ |coefficient|² / variance that fit where `seen` is 1.
+
+        Douglas–Rachford splitting: each step is a Wiener filter for a supposed noise that falls
+        from step to step, so large gaps get their broad shapes first and their detail last.
+        """
+        axis = 0 if self.space.separate else None
+        typical = variance.mean(axis)
+        fine = np.sqrt(typical * np.exp(np.log(variance).mean(axis)))
+        fall = (fine / (_FIRST_NOISE * typical)) ** (1 / (iterations - 1))
+        # One step is state ← keep · state + pull · filtered + push, cell by cell.
+        noise = _FIRST_NOISE * typical
+        keep = 1 - _RELAXATION + seen * (fall - 1 + _RELAXATION)
+        pull = _RELAXATION - seen * (_RELAXATION * (1 + fall))
+        push = seen * values * (1 - fall + _RELAXATION * fall)
+        state, gain = values.copy(), np.empty_like(variance)
+        for remaining in range(iterations - 1, -1, -1):
+            coefficients = self.forward(state)
+            coefficients *= np.divide(variance, np.add(variance, noise, out=gain), out=gain)
+            if not remaining:
+                break
+            filtered = self.inverse(coefficients)
+            filtered *= pull
+            state *= keep
+            state += filtered
+            state += push
+            noise = noise * fall
+        return coefficients
+
+    def extend(
+        self, values: np.ndarray, known: np.ndarray, mix: np.ndarray, iterations: int
+    ) -> np.ndarray:
+        """Every step of the record, from the `known` ones among the basis's rows.
+
+        With whole steps missing the faces are separate problems, which are solved under the
+        kernels themselves. The basis only preconditions.
+        """
+        time, rows = self.time, self.time.rows[known]
+        steps = time.lagged.shape[1]
+        length = fast_length(2 * steps)
+        spectra = (2 * np.fft.rfft(time.lagged, length).real - 1).T.astype(np.float32)
+        covariance, precision = spectra @ mix, 1 / (time.spectra @ mix)
+
+        def spread(weights: np.ndarray) -> np.ndarray:
+            embedded = np.zeros((length, weights.shape[1]), np.float32)
+            embedded[rows] = weights
+            return np.fft.irfft(np.fft.rfft(embedded, axis=0) * covariance, length, axis=0)
+
+        def precondition(residual: np.ndarray) -> np.ndarray:
+            embedded = np.zeros((len(known), residual.shape[1]), np.float32)
+            embedded[known] = residual
+            return time.inverse(time.forward(embedded) * precision)[known]
+
+        faces = self.space.forward(values[known])
+        weights = conjugate_gradients(
+            lambda direction: spread(direction)[rows], precondition, faces, iterations, True
+        )
+        return self.space.inverse(spread(weights)[:steps])

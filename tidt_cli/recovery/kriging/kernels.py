@@ -1,0 +1,48 @@
+"""The autocovariances that a face's spectrum is mixed from. Each is 1 at lag zero."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+WHITE = 0  # the index of uncorrelated noise
+
+_SHORTEST_MEMORY, _MEMORY_RATIO = 1.5, 4
+_TURNS_REMEMBERED = 3
+
+
+@dataclass(frozen=True)
+class Kernels:
+    """`lagged[j, h]` is kernel j at lag h. The eigenvectors of `reference` suit them all."""
+
+    lagged: np.ndarray
+    reference: np.ndarray
+
+    @classmethod
+    def of(cls, lags: int, steps: int, periods: tuple[float, ...]) -> "Kernels":
+        """Noise, a level, rough and smooth wandering at every scale, fixed and drifting cycles."""
+        lag = np.arange(lags, dtype=float)
+        kernels = [lag == 0, np.ones(lags)]
+        memory = _SHORTEST_MEMORY
+        while memory < 4 * steps:
+            smooth = 3**0.5 * lag / memory
+            kernels += [np.exp(-lag / memory), (1 + smooth) * np.exp(-smooth)]
+            memory *= _MEMORY_RATIO
+        reference = 1e6 + np.exp(-lag / steps)
+        for rank, (period, frequencies) in enumerate(_harmonics(periods, steps)):
+            cycle = np.cos(2 * np.pi * np.outer(frequencies, lag)).mean(0)
+            kernels += [cycle, cycle * np.exp(-lag / (_TURNS_REMEMBERED * period))]
+            reference += 1e3 * 0.7**rank * cycle
+        return cls(np.array(kernels, float), reference)
+
+
+def _harmonics(periods: tuple[float, ...], steps: int) -> list[tuple[float, np.ndarray]]:
+    """Each period's harmonics in octaves, without those that a shorter period has."""
+    groups, taken = [], np.empty(0)
+    for period in sorted(periods):
+        orders = np.arange(1, min(period / 2 + 1e-9, 256.5))
+        apart = np.abs(orders[:, None] / period - taken).min(1, initial=1) * steps
+        orders = orders[apart > 0.25]
+        octave = np.ceil(np.log2(orders))
+        groups += [(period, orders[octave == each] / period) for each in np.unique(octave)]
+        taken = np.append(taken, orders / period)
+    return groups

@@ -1,0 +1,63 @@
+"""Rounds of kriging and of fitting the spectrum, from a first guess to an estimate."""
+
+import numpy as np
+
+from tidt_cli.recovery.kriging.field import Field
+from tidt_cli.recovery.kriging.kernels import WHITE
+from tidt_cli.recovery.kriging.spectrum import Spectrum
+
+_ROUNDS, _ROUND_ITERATIONS, _LAST_ITERATIONS = 2, 12, 40
+_FIRST_UPDATES, _ROUND_UPDATES = 8, 3
+_EXTENSION_ITERATIONS = 30
+
+
+def refine(
+    field: Field, start: np.ndarray, seen: np.ndarray, seed: int, denoise: bool = False
+) -> np.ndarray:
+    """Complete a (step, series) table whose gaps hold a first guess."""
+    rows = field.time.rows
+    inside = rows < len(start)
+    values = np.zeros((len(rows), start.shape[1]), np.float32)
+    values[inside] = start[rows[inside]]
+    given = np.zeros_like(values)
+    given[inside] = seen[rows[inside]]
+    known = given.any(1)
+    _close_circle(values, int(inside.sum()))
+
+    power = field.power(values)
+    spectrum = Spectrum(field.time, field.space, power)
+    spectrum.fit(power, None, _FIRST_UPDATES)
+    if given.all():
+        spectrum.fit(power, None, _FIRST_UPDATES)
+    else:
+        values = _alternate(field, spectrum, values, given, seed)
+
+    estimate = np.empty_like(start)
+    if known.sum() < len(start):
+        estimate = field.extend(values, known, spectrum.mix, _EXTENSION_ITERATIONS)
+    if denoise:
+        values = values - field.filtered(values, spectrum.mix[WHITE] / spectrum.variance)
+    estimate[rows[known]] = values[known]
+    return estimate
+
+
+def _close_circle(values: np.ndarray, steps: int) -> None:
+    """Lead the rows past the record's end from its last step back to its first."""
+    along = np.linspace(0, 1, len(values) - steps + 2)[1:-1, None]
+    values[steps:] = values[steps - 1] * (1 - along) + values[0] * along
+
+
+def _alternate(
+    field: Field, spectrum: Spectrum, values: np.ndarray, seen: np.ndarray, seed: int
+) -> np.ndarray:
+    noise = field.forward(np.random.default_rng(seed).standard_normal(values.shape, np.float32))
+    noise = np.sign(noise)  # of unit size, so that a draw has exactly the spectrum's power
+
+    def kriged_power(values: np.ndarray) -> np.ndarray:
+        return np.abs(field.krige(values * seen, seen, spectrum.variance, _ROUND_ITERATIONS)) ** 2
+
+    for _ in range(_ROUNDS):
+        draw = field.inverse(noise * np.sqrt(spectrum.variance))
+        spectrum.fit(kriged_power(values), kriged_power(draw), _ROUND_UPDATES)
+    filled = field.inverse(field.krige(values, seen, spectrum.variance, _LAST_ITERATIONS))
+    return np.where(seen, values, filled)

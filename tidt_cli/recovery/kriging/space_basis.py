@@ -1,0 +1,97 @@
+"""Ways to turn series into faces that are nearly independent of each other."""
+
+from collections.abc import Sequence
+from typing import Protocol
+
+import numpy as np
+
+from tidt_cli.core.axis_maps import AxisMap, Matrix
+
+_OCTAVES_POOLED = 0.5
+
+
+class SpaceBasis(Protocol):
+    """A map from (step, series) to (step, face) that keeps lengths, and its adjoint."""
+
+    separate: bool  # whether each face is one series
+
+    def forward(self, values: np.ndarray) -> np.ndarray: ...
+
+    def inverse(self, faces: np.ndarray) -> np.ndarray: ...
+
+    def pool(self, values: np.ndarray) -> np.ndarray:
+        """Per face (the last axis), the mean over the faces that should be like it."""
+
+
+class Modes:
+    """Some orthonormal patterns, then what each series has of its own. There may be no pattern."""
+
+    def __init__(self, patterns: np.ndarray) -> None:
+        self._patterns = np.ascontiguousarray(patterns, np.float32)
+        self._count = patterns.shape[1]
+        self._pool = _AxisPool(self._count) if self._count else None
+        self.separate = not self._count
+
+    def forward(self, values: np.ndarray) -> np.ndarray:
+        if self.separate:
+            return values
+        shared = values @ self._patterns
+        return np.concatenate([shared, values - shared @ self._patterns.T], axis=1)
+
+    def inverse(self, faces: np.ndarray) -> np.ndarray:
+        if self.separate:
+            return faces
+        shared, own = faces[:, : self._count], faces[:, self._count :]
+        return own + (shared - own @ self._patterns) @ self._patterns.T
+
+    def pool(self, values: np.ndarray) -> np.ndarray:
+        pooled = np.empty_like(values)
+        pooled[..., self._count :] = values[..., self._count :].mean(-1, keepdims=True)
+        if self._pool:
+            pooled[..., : self._count] = self._pool.mean(values[..., : self._count], -1)
+        return pooled
+
+
+class Axes:
+    """One map per axis of a box, each from its broadest or strongest pattern to its finest."""
+
+    separate = False
+
+    def __init__(self, shape: tuple[int, ...], maps: Sequence[AxisMap]) -> None:
+        self._shape, self._maps = shape, maps
+        self._pools = [_AxisPool(length) for length in shape]
+
+    def forward(self, values: np.ndarray) -> np.ndarray:
+        box = values.reshape(-1, *self._shape)
+        for axis, each in enumerate(self._maps, 1):
+            box = each.forward(box, axis)
+        return box.reshape(values.shape)
+
+    def inverse(self, faces: np.ndarray) -> np.ndarray:
+        box = faces.reshape(-1, *self._shape)
+        for axis, each in enumerate(self._maps, 1):
+            box = each.inverse(box, axis)
+        return box.reshape(faces.shape)
+
+    def pool(self, values: np.ndarray) -> np.ndarray:
+        box = values.reshape(-1, *self._shape)
+        for axis, each in enumerate(self._pools, 1):
+            box = each.gather.times(box, axis)
+        for axis, each in enumerate(self._pools, 1):
+            box = each.scatter.times(box, axis)
+        return box.reshape(values.shape)
+
+
+class _AxisPool:
+    """Smooths on a logarithmic scale of the index, through a few knots."""
+
+    def __init__(self, length: int) -> None:
+        place = np.log2(2 + np.arange(length)) / _OCTAVES_POOLED
+        knots = np.linspace(place[0], place[-1], int(place[-1] - place[0]) + 1)
+        near = np.exp(-2 * (place[:, None] - knots) ** 2)
+        near[near < 1e-3] = 0
+        self.gather = Matrix((near / near.sum(0)).T)
+        self.scatter = Matrix(near / near.sum(1, keepdims=True))
+
+    def mean(self, values: np.ndarray, axis: int) -> np.ndarray:
+        return self.scatter.times(self.gather.times(values, axis), axis)

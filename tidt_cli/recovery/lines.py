@@ -1,0 +1,123 @@
+"""Sharp lines in the spectrum of gappy series, found one at a time.
+
+Each round takes the tallest peak that stands clear of its surroundings, tunes all frequencies by
+least squares on the observed cells, and subtracts the fit. Subtracting also removes the false
+peaks that the gaps scatter around a true one.
+"""
+
+import numpy as np
+
+_MOST_LINES = 10
+_OVERSAMPLING = 4
+_FEWEST_TURNS = 1.75
+
+
+def find_lines(values: np.ndarray, seen: np.ndarray, hints: tuple[float, ...]) -> tuple[float, ...]:
+    """Frequencies in turns per step, in the order found. A hinted period needs less evidence."""
+    steps = len(values)
+    most = min(_MOST_LINES, int(np.median(seen.sum(0))) // 4)
+    lines = np.empty(0)
+    residual = (values - fit_sines(values, seen, lines)) * seen
+    while len(lines) < most and np.abs(residual).max() > 1e-5:
+        peak = _clearest_peak(residual, lines, hints)
+        if peak is None:
+            break
+        lines, residual = _tune(values, seen, np.append(lines, peak), steps)
+    return tuple(lines.tolist())
+
+
+def fit_sines(values: np.ndarray, seen: np.ndarray, lines: np.ndarray) -> np.ndarray:
+    """Each series' least-squares fit by a straight line and a sine at each frequency."""
+    design = _design(len(values), lines)
+    return design @ _coefficients(design, values, seen)
+
+
+def _design(steps: int, lines: np.ndarray) -> np.ndarray:
+    time = np.arange(steps) - (steps - 1) / 2
+    angle = 2 * np.pi * np.outer(time, lines)
+    return np.column_stack([np.ones(steps), 2 * time / steps, np.cos(angle), np.sin(angle)])
+
+
+def _coefficients(design: np.ndarray, values: np.ndarray, seen: np.ndarray) -> np.ndarray:
+    """Ridge regression, with the ridge set by each series' own noise: none for an exact fit."""
+    size = design.shape[1]
+    products = (design[:, :, None] * design[:, None, :]).reshape(len(design), -1)
+    gram = (seen.T.astype(float) @ products).reshape(-1, size, size)
+    values = values * seen
+    moment = values.T @ design
+    count, total = seen.sum(0), np.einsum("ts,ts->s", values, values, dtype=float)
+
+    def solve(ridge: np.ndarray) -> np.ndarray:
+        shifted = gram + ridge[:, None, None] * np.diag(np.r_[1e-3, np.ones(size - 1)])
+        return np.linalg.solve(shifted, moment[..., None])[..., 0]
+
+    least = np.full(len(count), 1e-7)
+    unexplained = 1 - np.einsum("sj,sj->s", solve(least), moment) / np.maximum(total, 1e-300)
+    noise = np.where(count > size + 1, unexplained * count / np.maximum(count - size, 1), 1)
+    return solve(least + size / 2 * np.clip(noise, 0, 1)).T
+
+
+def _tune(
+    values: np.ndarray, seen: np.ndarray, lines: np.ndarray, steps: int
+) -> tuple[np.ndarray, np.ndarray]:
+    """Gauss-Newton steps on the frequencies. Returns them, and the residual."""
+    time = 2 * np.pi * (np.arange(steps) - (steps - 1) / 2)
+    for remaining in range(3, -1, -1):
+        design = _design(steps, lines)
+        coefficients = _coefficients(design, values, seen)
+        residual = (values - design @ coefficients) * seen
+        cos, sin = np.split(design[:, 2:] * time[:, None], 2, axis=1)
+        a, b = np.split(coefficients[2:], 2)
+        slope = ((cos.T @ residual) * b - (sin.T @ residual) * a).sum(1)
+        curvature = (time**2 @ seen) @ (a**2 + b**2).T / 2
+        step = np.clip(slope / (curvature + 1e-300), -0.2 / steps, 0.2 / steps)
+        if not remaining or np.abs(step).max() * steps < 1e-2 * residual.std():
+            break
+        lines = np.minimum(lines + step, 0.5)
+    return lines, residual
+
+
+def _clearest_peak(
+    residual: np.ndarray, lines: np.ndarray, hints: tuple[float, ...]
+) -> float | None:
+    steps = len(residual)
+    patterns = _leading_patterns(residual)
+    power = (np.abs(np.fft.rfft(patterns, _OVERSAMPLING * steps, axis=0)) ** 2).sum(1)
+    frequency = np.fft.rfftfreq(_OVERSAMPLING * steps)
+    energy = (patterns**2).sum(0)
+    independent = energy.sum() ** 2 / (energy**2).sum()
+    height = power / _surroundings(power)
+
+    mirrored = np.pad(power, 1, mode="reflect")
+    possible = (power >= mirrored[:-2]) & (power >= mirrored[2:])
+    possible &= frequency * steps >= _FEWEST_TURNS
+    for line in lines:
+        possible &= np.abs(frequency - line) * steps > 0.9
+    expected = np.zeros(len(power), bool)
+    for base in [*(1 / hint for hint in hints), *lines[:2]]:
+        for order in (1, 2, 3):
+            expected |= np.abs(frequency - order * base) * steps < 0.35
+    surprise = np.where(expected, 3.0, np.log(steps) + 6)
+    possible &= height > _chance_height(surprise, independent)
+    return float(frequency[np.argmax(power * possible)]) if possible.any() else None
+
+
+def _leading_patterns(residual: np.ndarray) -> np.ndarray:
+    """Principal components: series that move together are one piece of evidence, not many."""
+    _, axes = np.linalg.eigh(residual.T @ residual)
+    return residual @ axes[:, -8:]
+
+
+def _surroundings(power: np.ndarray) -> np.ndarray:
+    """The median power near each frequency, over a band that widens with the frequency."""
+    power = power[::2]
+    centres = np.unique(np.geomspace(2, len(power) - 1, 40).astype(int))
+    reach = np.maximum(centres // 3, np.minimum(centres - 1, 12))
+    medians = [np.median(power[c - r : c + r + 1]) for c, r in zip(centres, reach, strict=True)]
+    return np.exp(np.interp(np.arange(2 * len(power) - 1) / 2, centres, np.log(medians) + 1e-300))
+
+
+def _chance_height(surprise: np.ndarray, independent: float) -> np.ndarray:
+    """The ratio to its median that a mean of exponentials passes with chance exp(-surprise)."""
+    tail, rest = surprise / independent, 1 - 1 / independent
+    return (tail + np.sqrt(tail * rest) + rest) / (1 - 0.31 / independent)

@@ -1,0 +1,28 @@
+"""Series with no observation at all, which only a mask asks for."""
+
+import numpy as np
+
+from tidt_cli.recovery.box import spread_outward
+
+_SMOOTHING_PASSES = 30
+
+
+def from_neighbours(table: np.ndarray, live: np.ndarray) -> np.ndarray:
+    """(step, series that is not live): the nearest live series, relaxed toward a smooth surface.
+
+    `table` is complete, and has a column per live series.
+    """
+    numbered = np.where(live, np.cumsum(live).reshape(live.shape) - 1, -1)
+    values = table[:, spread_outward(numbered).ravel()]
+    dead = np.nonzero(~live)
+    beside = [
+        np.ravel_multi_index(
+            (*dead[:axis], dead[axis] + way, *dead[axis + 1 :]), live.shape, "clip"
+        )
+        for axis in range(live.ndim)
+        for way in (-1, 1)
+    ]
+    own = np.flatnonzero(~live)
+    for _ in range(_SMOOTHING_PASSES):
+        values[:, own] = sum(values[:, cells] for cells in (own, *beside)) / (1 + len(beside))
+    return values[:, own]

@@ -1,0 +1,150 @@
+"""The candidates' weights: for each kind of gap and, in a small table, for each series.
+
+A kind with few hidden cells borrows the error products of the broader kind that it is part of.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from tidt_cli.recovery.candidates.catalogue import MODEL
+from tidt_cli.recovery.validation.simplex import least_error_weights
+from tidt_cli.recovery.validation.situation import ALONE, Situation
+from tidt_cli.recovery.validation.trials import Trials
+
+PARTS = 4  # of the record, each scored with weights from the others
+
+_BLOCKS = 4 * PARTS
+_COMPANY = np.array([0, 0, *[1] * (ALONE - 2), 2])  # by isolation: near others, far, alone
+_REACHES = (1.2, 4, 16)
+_KINDS = 3 * (len(_REACHES) + 1)
+_MOST_SERIES = 48  # that get weights of their own
+_PRIOR_BLOCKS, _AMPLE_CELLS = 8, 12
+_RIDGE = 0.05
+_OUTLIER = 2  # times the RMS error: from here on a cell counts by its size and not its square
+_MODEL_SHARE = 0.02
+
+
+@dataclass(frozen=True)
+class Blend:
+    """`weights` is (series or one for all, kind, candidate)."""
+
+    names: tuple[str, ...]
+    weights: np.ndarray
+    longest_reach: float  # among the hidden cells
+    cautious: np.ndarray  # the weights for cells far beyond that, by candidate
+
+    @classmethod
+    def only(cls, name: str) -> "Blend":
+        return cls((name,), np.ones((1, _KINDS, 1)), np.inf, np.ones(1))
+
+    def is_beyond(self, cells: Situation) -> np.ndarray:
+        """Whether each cell is much farther from the observations than any hidden one was."""
+        return cells.reach > 1.5 * self.longest_reach + 2
+
+    def shares(self, cells: Situation) -> "Shares":
+        groups = len(self.weights)
+        row = cells.series % groups * _KINDS + _kinds(cells)
+        row[self.is_beyond(cells)] = groups * _KINDS
+        return Shares(np.vstack([self.weights.reshape(-1, len(self.names)), self.cautious]), row)
+
+
+@dataclass(frozen=True)
+class Shares:
+    """Each cell's weights, as a row of a small table."""
+
+    table: np.ndarray
+    row: np.ndarray
+
+    def of(self, candidate: int) -> np.ndarray:
+        return self.table[:, candidate][self.row]
+
+    def mean(self) -> np.ndarray:
+        return np.bincount(self.row, minlength=len(self.table)) @ self.table / len(self.row)
+
+
+def fit_blend(
+    trials: Trials,
+    names: Sequence[str],
+    spread: np.ndarray,
+    cells: np.ndarray | slice = slice(None),
+) -> Blend:
+    """From the trials' `cells` alone. `spread` is each series' size, in the data's units."""
+    if len(names) == 1:
+        return Blend.only(names[0])
+    series, kind = trials.situation.series[cells], _kinds(trials.situation)[cells]
+    block = trials.blocks(_BLOCKS)[cells]
+    # Halfway between the data's units, in which the large series rule, and equal say for all.
+    size = np.sqrt(spread / spread.max()) * spread.max()
+    errors = _tempered(trials.errors(names)[:, cells] / size[series], block)
+
+    overall = _unit_best(errors @ errors.T)
+    company = kind // (len(_REACHES) + 1)
+    products = _borrowing(errors, block, company, np.stack([overall] * 3))
+    products = _borrowing(errors, block, kind, np.repeat(products, len(_REACHES) + 1, 0))[None]
+    if 1 < len(spread) <= _MOST_SERIES:
+        group = series * _KINDS + kind
+        products = _borrowing(errors, block, group, np.tile(products[0], (len(spread), 1, 1)))
+    products = products.reshape(-1, _KINDS, *overall.shape)
+    reach = float(trials.situation.reach[cells].max())
+    return Blend(tuple(names), _solve(products, names, _RIDGE), reach, _solve(overall, names, 1))
+
+
+def cross_fitted(trials: Trials, names: Sequence[str], spread: np.ndarray) -> np.ndarray:
+    """The blend's estimates of the hidden cells, with weights that never saw their part."""
+    estimates = np.array([trials.estimates[name] for name in names])
+    blended, part = estimates.mean(0), trials.blocks(PARTS)
+    for each in np.unique(part) if len(names) > 1 and np.ptp(part) else ():
+        shares = fit_blend(trials, names, spread, part != each).shares(trials.situation)
+        inside = part == each
+        blended[inside] = np.einsum(
+            "cj,jc->c", shares.table[shares.row[inside]], estimates[:, inside]
+        )
+    return blended
+
+
+def _kinds(cells: Situation) -> np.ndarray:
+    return _COMPANY[cells.isolation] * (len(_REACHES) + 1) + np.digitize(cells.reach, _REACHES)
+
+
+def _tempered(errors: np.ndarray, block: np.ndarray) -> np.ndarray:
+    """Scaled so that neither one spike nor one odd stretch of time decides the weights."""
+    squares = errors**2
+    hard = np.sqrt(squares[np.argsort(squares.sum(1))[:4]].mean(0)) + 1e-30
+    weight = np.minimum(1, _OUTLIER * np.sqrt(np.mean(hard**2)) / hard)
+    usual = np.bincount(block, weight * hard**2) / np.maximum(np.bincount(block), 1)
+    return errors * np.sqrt(weight / (usual + usual.mean() / 4)[block])
+
+
+def _unit_best(products: np.ndarray) -> np.ndarray:
+    """Scaled so that the best candidate's squared error is one, even if it is exact."""
+    squares = np.einsum("...jj->...j", products)
+    floor = 1e-16 * squares.max(-1) + 1e-200
+    products = products + floor[..., None, None] * np.eye(products.shape[-1])
+    return products / (squares.min(-1) + floor)[..., None, None]
+
+
+def _borrowing(
+    errors: np.ndarray, block: np.ndarray, group: np.ndarray, broader: np.ndarray
+) -> np.ndarray:
+    """Each group's error products, shrunk toward `broader` by how few blocks of time it has."""
+    products = broader.copy()
+    order = np.argsort(group, kind="stable")
+    present, starts = np.unique(group[order], return_index=True)
+    for each, cells in zip(present, np.split(order, starts[1:]), strict=True):
+        own = errors[:, cells]
+        evidence = np.minimum(np.bincount(block[cells]) / _AMPLE_CELLS, 1).sum()
+        trust = evidence / (evidence + _PRIOR_BLOCKS)
+        products[each] = trust * _unit_best(own @ own.T) + (1 - trust) * broader[each]
+    return products
+
+
+def _solve(products: np.ndarray, names: Sequence[str], ridge: float) -> np.ndarray:
+    """The model keeps a small share, too small to cost 2% of the error, so its options count."""
+    weights = least_error_weights(products * (1 + ridge * np.eye(len(names))))
+    if MODEL in names:
+        model, squares = names.index(MODEL), np.einsum("...jj->...j", products)
+        least = _MODEL_SHARE * np.sqrt(squares.min(-1) / squares[..., model])
+        weights[..., model] = np.maximum(weights[..., model], least)
+    return weights / weights.sum(-1, keepdims=True)

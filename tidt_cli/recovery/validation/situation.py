@@ -1,0 +1,54 @@
+"""How hard a cell is to estimate: its distance from the observations, in time and in space."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from tidt_cli.recovery.gaps import gap_reach
+from tidt_cli.recovery.sample import Layout
+
+ALONE = 5  # the isolation of a cell whose whole step is missing
+
+
+@dataclass(frozen=True)
+class Situation:
+    """One entry per cell. Isolation grows from 0, for a cell beside an observed one."""
+
+    step: np.ndarray
+    series: np.ndarray
+    reach: np.ndarray
+    isolation: np.ndarray
+
+    @classmethod
+    def of(cls, cells: np.ndarray, seen: np.ndarray, layout: Layout) -> "Situation":
+        """For `cells`, which are flat indices into the (step, series) table `seen`."""
+        step, series = np.divmod(cells.astype(np.int32), np.int32(seen.shape[1]))
+        reach = np.maximum(gap_reach(~seen).ravel()[cells], 0.5)
+        share = seen.mean(1)[step]
+        if layout.is_grid:
+            isolation = _doublings_to_observed(seen, layout).ravel()[cells]
+        else:
+            isolation = np.where(share > 0.4, 0, ALONE - 2)
+        return cls(step, series, reach, np.where(share > 0, isolation, ALONE).astype(np.int8))
+
+    @classmethod
+    def joined(cls, parts: "list[Situation]") -> "Situation":
+        return cls(*map(np.concatenate, zip(*(vars(part).values() for part in parts), strict=True)))
+
+    def octave(self) -> np.ndarray:
+        """The reach in doublings: 0 below one step, 1 below two, 2 below four, and so on."""
+        return np.frexp(self.reach)[1]
+
+
+def _doublings_to_observed(seen: np.ndarray, layout: Layout) -> np.ndarray:
+    """0 within one cell of an observation of the same step, 1 within 3, 2 within 7, ..."""
+    near = layout.tensor(seen, land=False)
+    isolation = np.zeros(near.shape, np.int8)
+    for doubling in range(ALONE - 1):
+        for axis in range(1, near.ndim):
+            line, by = np.moveaxis(near, axis, 0), 2**doubling
+            before = line.copy(order="K")
+            line[by:] |= before[:-by]
+            line[:-by] |= before[by:]
+        isolation += ~near
+    return layout.table(isolation)
