@@ -75,7 +75,7 @@ def sample(tmp_path):
     return copy
 
 
-@pytest.fixture(scope="session")
+@pytest.fixture(scope="module")
 def scheduler():
     """The scheduler of a Dask cluster of one thread, inside this process."""
     from distributed import LocalCluster

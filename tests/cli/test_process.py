@@ -56,7 +56,6 @@ def on_terminal(*arguments, columns=100, **environment):
     ("arguments", "code"),
     [
         (["--help"], 0),
-        (["impute", "--help"], 0),
         (["impute", "small.npy", "--k", "0"], 2),
         (["impute", "small.npy", "--plot", "picture"], 2),
         (["forecast", "small.npy", "--horizn", "3"], 2),

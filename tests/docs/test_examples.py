@@ -8,9 +8,9 @@ Each page runs from top to bottom in one temporary folder. When you write an exa
 - A line that starts with cron's five fields runs as cron would run it: with an empty environment,
   no terminal and a read-only home. So it has to call `tidt` by a full path; any will do.
 - Blocks marked `python` are run, and share their names. Blocks marked otherwise are not run.
-- The files that exist are those of `STAND_INS`, the yearly files `sst_2018.nc` and so on, the mask
-  `sea.nc`, and `sample_data/`. All are small cuts of the samples, so a NetCDF file has the
-  variable `sst`. The folder `/data/` stands for the temporary one.
+- The files that exist are those of `STAND_INS`, the yearly files `sst_2021.nc` and so on, the mask
+  `sea.nc`, and `sample_data/`. They are cut small for speed: a NetCDF file has 36 months of the
+  variable `sst`, and a wide CSV 72 hours. The folder `/data/` stands for the temporary one.
 - The address after `--scheduler` is replaced by that of a cluster inside the test.
 """
 
@@ -43,7 +43,11 @@ _CRON = re.compile(r"([\d*/,-]+ +){5}")
 def folder(tmp_path):
     samples = shutil.copytree(ROOT / "sample_data", tmp_path / "sample_data")
     for path in samples.glob("*.nc"):
-        xr.load_dataset(path).isel(lat=slice(5), lon=slice(-7, -2)).to_netcdf(path)
+        xr.load_dataset(path).isel(time=slice(-36, None), lat=[0, 1], lon=[0, 1, -1]).to_netcdf(
+            path
+        )
+    for path in samples.glob("stations*.csv"):
+        path.write_text("".join(path.read_text().splitlines(keepends=True)[:73]))
     for name, others in STAND_INS.items():
         for other in others:
             shutil.copy(samples / name, tmp_path / other)

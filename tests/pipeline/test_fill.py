@@ -54,7 +54,7 @@ def test_a_forecast_is_scored_step_by_step(tidt, history):
 
 
 def test_the_default_report_has_the_documented_keys_and_agrees_with_the_summary(tidt, sample):
-    np.save("in.npy", np.load(sample("sst.npy"))[:, :3, :3])
+    np.save("in.npy", np.load(sample("sst.npy"))[:30, :2, :2])
     run = tidt("forecast", "in.npy", "--horizon", 2, "--report", "report.json")
     report = json.loads(Path("report.json").read_text())
     entry = report["variables"]["data"]

@@ -15,6 +15,7 @@ Cell = tuple[int, ...]
 
 _STEPS = 1000
 _CANDIDATES = 256
+_NEARBY = 3
 _LINES = 4
 _PIXELS = 600
 _LEAST_SIDE = 5
@@ -145,7 +146,7 @@ def _telling_cells(sources: Sources, window: slice, focus: Cell, mapped: int | N
     """
     space = sources.variable.shape[1:]
     long_axes = max(sum(size > 1 for size in space), 1)
-    side = max(int(_CANDIDATES ** (1 / long_axes)), 1)
+    side = max(int(_CANDIDATES ** (1 / long_axes)), 1) if mapped is None else _NEARBY
     box = tuple(_around(at, side, size) for at, size in zip(focus, space, strict=True))
     region = (window, *box)
     observed = np.sum(~np.isnan(sources.before(region)), 0)
