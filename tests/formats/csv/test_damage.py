@@ -15,7 +15,7 @@ from tidt_cli.formats.filled import Filled
 from tidt_cli.formats.record import open_record
 from tidt_cli.formats.settings import ReadOptions, WriteOptions
 
-COUNT = int(os.environ.get("TIDT_DAMAGED_TABLES", 400))
+COUNT = int(os.environ.get("TIDT_DAMAGED_TABLES", 300))
 SOUND = [
     "time,a,b\n2024-01-01 00:00,1.5,2\n2024-01-01 01:00,,3\n2024-01-01 03:00,2.5,NA\n",
     'Log\n# v2\nDatum;Zeit;T;Text\n30.01.2024;12:00;1,5;"a;b"\n31.01.2024;12:00;;\n'

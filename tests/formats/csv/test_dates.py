@@ -1,5 +1,6 @@
 """Dates are read as the whole column means them, and new ones are spelt as the old."""
 
+import cftime
 import numpy as np
 import pandas as pd
 import pytest
@@ -22,6 +23,7 @@ SPREAD = [
     ("YY,MM,DD,hh,mm", HOURS, "%Y,%m,%d,%H,%M"),
     ("day,month,year", DAYS, "%d,%m,%Y"),
     ("year,doy", DAYS, "%Y,%j"),
+    ("year,week", pd.date_range("2020-11-30", periods=7, freq="7D"), "%G,%V"),
     ("year,month", MONTHS, "%Y,%m"),
     ("Year,Month", MONTHS, "%Y,%b"),
     ("date", DAYS, "%Y%m%d"),
@@ -93,6 +95,17 @@ def test_absent_and_future_dates_are_spelt_alike(forecast, heading, dates, form)
 )
 def test_the_next_stamp(forecast, stamps):
     assert forecast(table(stamps[:-1], "time"), 1) == table(stamps[-1:], "time")
+
+
+def test_quarters_in_a_column_of_their_own(forecast):
+    assert forecast("year,quarter,a\n2023,2,5\n2023,3,5\n2023,4,5\n", 1).endswith("\n2024,1,5\n")
+
+
+@pytest.mark.parametrize(("calendar", "days"), [("360_day", 60), ("noleap", 5 * 365)])
+def test_the_calendars_of_climate_models(forecast, calendar, days):
+    dates = cftime.num2date(range(days + 1), "days since 2000-01-01", calendar)
+    stamps = [date.strftime("%Y-%m-%d") for date in dates]
+    assert forecast(table(stamps[:9] + stamps[10:-1]), 1, "--with-history") == table(stamps)
 
 
 def test_the_order_that_leaves_no_holes_is_the_one_meant(parsed):

@@ -39,6 +39,8 @@ WIDE = {
     "identifier": "time,station_id,a\n2024-01-01,007,10\n2024-01-02,007,20\n"
     "+2024-01-03,007,30\n2024-01-04,007,40\n",
     "quality flag": "time,a,a_qc\n2024-01-01,10,1\n2024-01-02,[20],\n2024-01-03,30,3\n",
+    "parts of the date": "date,year,qc,a\n2023-12-28,2023,1,10\n2023-12-29,2023,1,20\n"
+    "+2023-12-30,,,30\n2023-12-31,2023,1,40\n",
     "pandas index": ",time,a\n0,2024-01-01,10\n1,2024-01-02,20\n+,2024-01-03,30\n2,2024-01-04,40\n",
     "pandas defaults": ",0,1\n0,10,5\n1,[20],6\n2,30,7\n",
     "sensor numbers": ",773869,767541\n2024-01-01,10,5\n2024-01-02,[20],6\n2024-01-03,30,7\n",
@@ -78,6 +80,7 @@ LONG = {
     "grid with land": "time,lat,lon,v\n1,0.5,10,1\n1,0.5,20,10\n1,1.5,10,100\n"
     "2,0.5,10,2\n+2,0.5,20,20\n2,1.5,10,200\n3,0.5,10,3\n3,0.5,20,30\n3,1.5,10,300\n",
     "letter case": "time,site,v\n1,Oslo,1\n1,Rome,10\n2,OSLO,[2]\n2,Rome,20\n3,oslo,3\n3,Rome,30\n",
+    "forms of one name": "time,site,v\n1,Å,1\n1,b,9\n2,A\u030a,[2]\n2,b.,9\n3,Å,3\n3,ｂ,9\n",
     "a key that looks like a gap": "time,country,v\n1,NA,1\n1,NO,10\n+2,NA,2\n2,NO,20\n"
     "3,NA,3\n3,NO,30\n",
 }
@@ -91,6 +94,43 @@ def test_wide(check, marked):
 @pytest.mark.parametrize("marked", LONG.values(), ids=LONG)
 def test_long(check, marked):
     check(marked)
+
+
+ARCHIVES = {
+    "buoy": (
+        "#YY MM DD hh mm WSPD\n#yr mo dy hr mn m/s\n2024 01 01 00 50 1.5\n2024 01 01 01 50 2.5\n",
+        "YY MM DD hh mm||WSPD",
+    ),
+    "logger": (
+        '"TOA5","CR1000"\n"TIMESTAMP","RECORD","AirT"\n"TS","RN","Deg C"\n"","","Avg"\n'
+        '"2024-01-01 00:00:00",0,1.5\n"2024-01-01 01:00:00",1,2.5\n',
+        "TIMESTAMP||AirT",
+    ),
+    "flux tower": (
+        "TIMESTAMP_START,TIMESTAMP_END,TA\n202401010000,202401010030,1.5\n"
+        "202401010030,202401010100,2.5\n",
+        "TIMESTAMP_START||TA",
+    ),
+    "weather service": (
+        "STATIONS_ID;MESS_DATUM;TT;eor\n 433;2024010100; 1.5;eor\n 433;2024010101; 2.5;eor\n",
+        "MESS_DATUM||TT",
+    ),
+    "counted steps": ("uid,ds,y\na,1,5\na,2,6\na,3,5\nb,1,7\nb,2,8\nb,3,9\n", "ds|uid|y"),
+    "value first": ("count,lane,time\n5,1,0\n6,2,0\n7,1,1\n5,2,1\n", "time|lane|count"),
+    "numbered keys": ("sensor,time,v\n#1,0,5\n#2,0,6\n#1,1,7\n#2,1,8\n", "time|sensor|v"),
+    "times that are values": ("travel_time,day\n5.5,1.5\n3.5,0.5\n4.5,2.5\n", "||travel_time day"),
+}
+
+
+@pytest.mark.parametrize(("text", "parts"), ARCHIVES.values(), ids=ARCHIVES)
+def test_time_keys_and_values_are_told_apart(parsed, text, parts):
+    table = parsed(text)
+    found = (
+        table.times.columns if table.times else [],
+        table.keys,
+        [v.column for v in table.values],
+    )
+    assert "|".join(" ".join(column.name for column in part) for part in found) == parts
 
 
 def test_two_keys_are_two_axes(parsed):
@@ -111,6 +151,7 @@ def test_options_name_the_columns(check):
     check("a,v\n7,1\n9,10\n7,[2]\n9,[20]\n7,3\n9,30\n", "--key", "a")
     check("time,s,v\n1,a,1\n2,a,2\n+3,a,2\n+1,b,30\n+2,b,30\n3,b,30\n", "--key", "s")
     check("10,[20],30\n5,[6],7\n", "--time-dim", "1")
+    check("t,y,x,v\n0,1\n", "--time-dim", "1", "--max-gap", 1)
     check("5,7\n[10],1\n10,2\n", "--header")
     check("time,a\n1,10\n2,[20]\n3,30\n", "--var", "data")
 
@@ -152,10 +193,6 @@ def test_the_hour_that_a_clock_change_repeats(check):
             for h, v in zip(hours, ["1", "2", "[3]", "4", "5"], strict=True)
         )
     )
-    check(
-        "time,site,v\n"
-        + "".join(
-            f"2024-10-27 {hour}:00,a,{step}\n2024-10-27 {hour}:00,b,{'[30]' if step == 3 else 10 * step}\n"
-            for step, hour in enumerate(hours)
-        )
-    )
+    pairs = zip(hours, ["10", "20", "[30]", "40", "50"], strict=True)
+    rows = (f"2024-10-27 {hour}:00,a,1\n2024-10-27 {hour}:00,b,{v}\n" for hour, v in pairs)
+    check("time,site,v\n" + "".join(rows))

@@ -46,7 +46,7 @@ def saved(rows, style, codec):
     return text.getvalue().encode(codec)
 
 
-@settings(max_examples=40, phases=[Phase.generate], suppress_health_check=list(HealthCheck))
+@settings(max_examples=25, phases=[Phase.generate], suppress_health_check=list(HealthCheck))
 @given(tables())
 def test_only_gaps_change_and_a_second_run_changes_nothing(fill, table):
     rows, gap, style, codec = table

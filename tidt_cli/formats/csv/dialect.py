@@ -12,7 +12,7 @@ from tidt_cli.errors import DataError, UsageError
 
 SPACE = " "
 _NAMED = {"tab": "\t", "\\t": "\t", "space": SPACE}
-_LINE_END = re.compile(r"(\r*\n|\r)")
+_LINE_END = re.compile(r"(\r?\r?\n|\r)")
 _QUOTED = r'"(?:[^"]|"")*+"'
 _ESCAPED = r'"(?:[^"\\\r\n]|\\.)*+"'
 
@@ -80,10 +80,10 @@ class Dialect:
         quoted = f"{_QUOTED}|{_ESCAPED}"
         if self.separator == SPACE:
             field = rf"[ \t]*+(?:(?:{quoted})(?!\S)|[^ \t\r\n]*)"
-            return re.compile(rf"({field})([ \t]*+(?:\r*\n|\r|\Z))?")
+            return re.compile(rf"({field})([ \t]*+(?:\r?\r?\n|\r|\Z))?")
         mark = re.escape(self.separator)
         field = rf" *+(?:{quoted}) *+|[^{mark}\r\n]*+"
-        return re.compile(rf"({field})(?:{mark}|(\r*\n|\r|\Z))")
+        return re.compile(rf"({field})(?:{mark}|(\r?\r?\n|\r|\Z))")
 
     def _scan(self, text: str, start: int, line: int) -> tuple[Row, int]:
         fields = []

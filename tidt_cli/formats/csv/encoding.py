@@ -50,7 +50,10 @@ def decode(data: bytes, codec: str | None = None) -> tuple[str, Encoding]:
             f"The file is cut off, or is not {codec} text. Copy it again, or give --encoding."
         )
     text = padded.rstrip(_PADDING)
-    if _CONTROL.search(text):
+    if control := _CONTROL.search(text):
+        if len(_CONTROL.findall(text[:_SAMPLE])) < len(text[:_SAMPLE]) / 50:
+            line = len(text[: control.end()].splitlines())
+            raise DataError(f"Line {line} holds the control character {control[0]!r}. Remove it.")
         raise DataError(
             "The file is not NetCDF, HDF5, NPY, Zarr or a text table: it holds binary data. "
             "Save a spreadsheet as CSV first."

@@ -41,7 +41,8 @@ def read(path: Path, options: ReadOptions) -> Contents:
         axes.append((_COLUMNS, np.array([values.column.name for values in table.values], object)))
     arrays = {}
     if table.times:
-        arrays[_TIME] = Array.of(_TIME, (_TIME,), table.times.stamps[table.first_rows])
+        stamps = table.times.stamps[table.first_rows]
+        arrays[_TIME] = Array.of(_TIME, (_TIME,), stamps, table.times.attrs)
     dims = [_TIME]
     for name, labels in axes:
         dim = "".join(letter if letter.isalnum() else "_" for letter in name).strip("_") or "key"

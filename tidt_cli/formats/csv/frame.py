@@ -13,6 +13,7 @@ from tidt_cli.formats.csv.profile import Profile
 from tidt_cli.formats.settings import ReadOptions
 
 _BLANK = ' \t"\u00a0'
+_DIGIT = re.compile("[0-9]")
 _COMMENT = re.compile(r'\s*"?(?:#(?!N/A|NV\b|[A-Z/0]+[!?])|%|//)', re.IGNORECASE)
 _SUMMARY = re.compile(
     r"(?:grand )?(?:totals?|sum|summe|gesamt|mean|average|avg|median|min|max|minimum|maximum)\b",
@@ -40,6 +41,8 @@ def find_frame(
 ) -> Frame:
     filled = [i for i, row in enumerate(rows) if "".join(row.fields).strip(_BLANK)]
     plain = [i for i in filled if not _COMMENT.match(rows[i].fields[0])]
+    if not any(_DIGIT.search("".join(rows[i].fields)) for i in plain):  # Keys such as #7.
+        plain = filled
     profile = Profile.of([rows[i] for i in plain], markers)
     first = profile.first_data([rows[i] for i in plain], options.header)
     above = [i for i in filled if i < plain[first]]
@@ -63,9 +66,20 @@ def _without_footer(rows: list[Row], body: list[int], profile: Profile) -> list[
     for at in range(stop, len(body)):
         apart = body[at] - body[at - 1] > 1 and profile.width > 1
         cells = [cell for cell in map(content, rows[body[at]].fields) if cell]
-        if cells and not cells[0][0].isdigit() and (apart or _SUMMARY.match(cells[0])):
+        worded = cells and kind_of(cells[0]) is Kind.TEXT and not cells[0][0].isdigit()
+        if worded and (apart or _SUMMARY.match(cells[0])):
+            _warn_of_footer([rows[index] for index in body[at:]], profile)
             return body[:at]
     return body
+
+
+def _warn_of_footer(footer: list[Row], profile: Profile) -> None:
+    for row in footer:
+        like_data = len(row.fields) == profile.width and profile.has_numbers(row)
+        if like_data and not any(_SUMMARY.match(content(field)) for field in row.fields):
+            message = f"Line {row.line} is taken for a footer, and is left as it is."
+            warnings.warn(message, TidtWarning, stacklevel=1)
+            return
 
 
 def _without_notes(

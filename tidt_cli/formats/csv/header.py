@@ -4,7 +4,7 @@ import warnings
 from itertools import takewhile
 
 from tidt_cli.errors import TidtWarning
-from tidt_cli.formats.csv.cells import Kind
+from tidt_cli.formats.csv.cells import Kind, kind_of
 from tidt_cli.formats.csv.dialect import SPACE, Dialect, Row, content
 from tidt_cli.formats.csv.headings import hints_at_time, names_identifier
 from tidt_cli.formats.csv.profile import Profile
@@ -38,6 +38,11 @@ def find_header(
 
     if candidates := [index for index, names in named.items() if names]:
         header = max(candidates, key=merit)
+        # Units, such as TS or yr, stand below the names and may say as much.
+        while header - 1 in candidates and merit(header - 1)[:-1] == merit(header)[:-1]:
+            if not (hints_at_time(named[header][0]) and _are_words(named[header - 1])):
+                break
+            header -= 1
         _warn_of_numbers([rows[index] for index in above if index > header], profile)
         return header, named[header]
     below = [rows[index] for index in body[1:_COMPARED_ROWS]]
@@ -68,7 +73,7 @@ def _names(row: Row, first: Row, profile: Profile, dialect: Dialect) -> list[str
 
 def _warn_of_numbers(between: list[Row], profile: Profile) -> None:
     for row in between:
-        if Kind.NUMBER in profile.found(row, Kind.NUMBER) and "#" not in row.fields[0]:
+        if profile.has_numbers(row) and "#" not in row.fields[0]:
             message = f"Line {row.line} is taken for a part of the header, and is left as it is."
             warnings.warn(message, TidtWarning, stacklevel=1)
 
@@ -79,22 +84,27 @@ def _numbers_are_names(row: Row, below: list[Row], profile: Profile) -> bool:
     texts = takewhile(lambda kind: kind is Kind.TEXT, profile.kinds)
     labelled = len(list(texts)) or int(not cells[0])
     names = cells[labelled:]
-    if len(set(names)) < max(2, len(names)) or not all(map(_is_whole, names)) or not below:
+    if len(set(names)) < max(1, len(names)) or not all(map(_is_whole, names)) or not below:
         return False
     if labelled and (names_identifier(cells[0]) or hints_at_time(cells[0])):
         return True
     numbers = [int(name) for name in names]
     counts = numbers == list(range(numbers[0], numbers[0] + len(numbers)))
-    if counts and labelled and (numbers[0] > 1000 or (numbers[0] == 0 and not cells[0])):
+    years = numbers[0] > 1000 and len(numbers) > 2
+    if counts and labelled and (years or (numbers[0] == 0 and not cells[0])):
         return True
-    if not ((counts and numbers[0] == 0) or min(numbers) > 100):
+    if not ((counts and numbers[0] == 0) or (min(numbers) > 100 and len(numbers) > 2)):
         return False
     others = [content(field) for other in below for field in other.fields[labelled:]]
-    if any(map(_is_whole, others)) or (len(names) < 3 and not any(c[-2:] == ".0" for c in others)):
+    if any(map(_is_whole, others)):
         return False
     message = f"Line {row.line} is taken for a header of numbers. If it is data, give --no-header."
     warnings.warn(message, TidtWarning, stacklevel=1)
     return True
+
+
+def _are_words(names: list[str]) -> bool:
+    return all(kind_of(name) is Kind.TEXT for name in names)
 
 
 def _is_whole(cell: str) -> bool:

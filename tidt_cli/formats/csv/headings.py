@@ -13,6 +13,8 @@ PARTS = {
     "month": _words("month mon mo mm monat mois mes mês mese maand"),
     "day": _words("day dy dd tag jour día dia giorno dag"),
     "year_day": _words("doy yday jday dayofyear julianday"),
+    "week": _words("week wk woche kw semaine semana"),
+    "quarter": _words("quarter qtr quartal trimestre"),
     "hour": _words("hour hr hh hhmm time stunde heure hora ora uur"),
     "minute": _words("minute min mi mn mm"),
     "second": _words("second sec ss"),
@@ -22,7 +24,7 @@ PARTS = {
 DATE = _words("date datum fecha datetime yyyymmdd yyyymm yymmdd")
 _TIME = DATE | _words("time timestamp timestep epoch unixtime zeit zeitstempel temps tiempo tijd")
 _TIME_AT_TIMES = _words(
-    "t ts ds dt step steps period week quarter days hours minutes seconds months years frame jd mjd"
+    "t ts ds dt step steps period days hours minutes seconds months years frame jd mjd"
 ).union(*PARTS.values()) - {"mm", "min"}
 _LABELS = _words(
     "station stn site sensor location series variable parameter name city country region "
@@ -30,6 +32,8 @@ _LABELS = _words(
 )
 _CODES = _words("id code wmo wban usaf zip fips uuid")
 _COUNTERS = _words("index idx row record recno unnamed n nr")
+_CALENDAR = _words("year month day hour minute week quarter doy dayofyear weekday dayofweek")
+_VALUES = _words("value val count wert valeur valor")
 _FLAGS = _words("flag flags qc qa quality status")
 _PLACES = _words("lat latitude lon long longitude x y z depth level lev plev height axis")
 
@@ -52,6 +56,17 @@ def names_time(name: str) -> bool:
 def hints_at_time(name: str) -> bool:
     """Also names such as `T` and `travel_time`, which may as well be those of a series."""
     return is_among(name, _TIME | _TIME_AT_TIMES) or not (_TIME | {"year"}).isdisjoint(words(name))
+
+
+def names_calendar(name: str, whole: bool = True) -> bool:
+    """Such a column repeats the time in other terms. A `day` that is not `whole` does not."""
+    return (whole and is_among(name, _CALENDAR)) or not (DATE | {"timestamp"}).isdisjoint(
+        words(name)
+    )
+
+
+def names_value(name: str) -> bool:
+    return is_among(name, _VALUES)
 
 
 def names_identifier(name: str) -> bool:

@@ -1,6 +1,7 @@
 """The key columns of a long table: those that tell apart the rows of one time."""
 
 import math
+import unicodedata
 import warnings
 from dataclasses import dataclass
 
@@ -9,10 +10,11 @@ import numpy as np
 from tidt_cli.errors import TidtWarning
 from tidt_cli.formats.csv.cells import Kind, excerpt
 from tidt_cli.formats.csv.columns import Column
-from tidt_cli.formats.csv.headings import names_flag, names_identifier, names_place
+from tidt_cli.formats.csv.headings import names_flag, names_identifier, names_place, names_value
 
 _LEAST_SHARE_OF_GRID = 0.25
 """Keys are axes of their own if this share of their combinations occurs."""
+_USUAL_ROWS = 20
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,14 +27,14 @@ class Key:
 
     @classmethod
     def of(cls, column: Column, steps: np.ndarray) -> "Key":
-        """Spellings of one number are one label, as are letter cases that never share a step."""
+        """Spellings of one number or name are one label, provided that they share no step."""
         numbered: dict[str, int] = {}
         codes = np.array([numbered.setdefault(cell, len(numbered)) for cell in column.cells])
         texts = np.array(list(numbered), dtype=object)
         alike = _as_numbers(column, list(numbered))
         numeric = alike is not None
         if alike is None:
-            alike = np.array([text.casefold() for text in numbered], dtype=object)
+            alike = np.array(list(map(_folded, numbered)), dtype=object)
         labels, first, merged = np.unique(alike, return_index=True, return_inverse=True)
         if len(labels) < len(texts) and count(pair(steps, merged[codes])) < count(
             pair(steps, codes)
@@ -55,17 +57,17 @@ def find_keys(columns: list[Column], steps: np.ndarray, has_values: bool) -> dic
     """Add the likeliest column for as long as one parts rows, without scattering them thinly.
 
     A remark or a value also parts two rows with the same stamp, but makes a series of each.
-    Unless the table `has_values` elsewhere, its last column of numbers is left for them.
+    Unless the table `has_values` elsewhere, one column of numbers is left for them.
     """
-    measures = (c for c in columns if c.mostly(Kind.NUMBER) and not _is_named(c))
-    reserved = [] if has_values else [c for c in measures if not names_flag(c.heading)][-1:]
     if count(steps) == len(steps):
         _warn_of_names(columns)
         return {}
+    measures = [column for column in columns if column.mostly(Kind.NUMBER)]
+    reserved = None if has_values else max(measures, key=_likeness_to_values, default=None)
     candidates = {
         column: Key.of(column, steps)
         for column in columns
-        if column.entries and column not in reserved and _may_be_key(column)
+        if column.entries and column is not reserved and _may_be_key(column)
     }
     chosen: dict[Column, Key] = {}
     series = np.zeros(len(steps), int)
@@ -85,10 +87,16 @@ def _warn_of_names(columns: list[Column]) -> None:
         if 1 < len(set(column.cells)) <= len(column.cells) / 2:
             name = excerpt(column.name)
             message = (
-                f"No time comes twice, so the rows are taken as one record, whatever their {name}. "
-                f"If each is a series of its own, give --key {name}."
+                f"The rows are taken as one record, whatever their {name}, since no time comes "
+                f"twice. If each is a series of its own, give --key {name}."
             )
             warnings.warn(message, TidtWarning, stacklevel=1)
+
+
+def _likeness_to_values(column: Column) -> tuple[bool, bool, bool, int]:
+    labels = _is_named(column) or names_flag(column.heading)
+    varied = not column.is_full or 2 * len(set(column.cells)) > len(column.cells)
+    return not labels, names_value(column.heading), varied, column.index
 
 
 def _is_named(column: Column) -> bool:
@@ -129,6 +137,19 @@ def as_axes(keys: list[Key]) -> list[Key]:
     rows = np.unique(series, return_index=True)[1]
     labels = [" ".join(str(key.labels[key.codes[row]]) for key in keys) for row in rows]
     return [Key("series", np.array(labels, dtype=object), series)]
+
+
+def warn_of_strays(column: Column, key: Key) -> None:
+    """A misspelt key makes a series of its own, and nearly all of it would be invented."""
+    rows = np.bincount(key.codes)
+    if rows.min() == 1 and np.median(rows) >= _USUAL_ROWS:
+        cell = column.cite(int((key.codes == rows.argmin()).argmax()))
+        message = f"{cell} is a series of just one row. Mend it if it is misspelt."
+        warnings.warn(message, TidtWarning, stacklevel=1)
+
+
+def _folded(text: str) -> str:
+    return " ".join(unicodedata.normalize("NFKC", text).casefold().split()).rstrip(".")
 
 
 def _as_numbers(column: Column, texts: list[str]) -> np.ndarray | None:

@@ -38,7 +38,7 @@ def _is_by_series(table: Table) -> bool:
     changes = (
         np.count_nonzero(np.diff(codes)) for codes in (table.series_of_row, table.step_of_row)
     )
-    return next(changes) < next(changes)
+    return bool(next(changes) < next(changes))
 
 
 def _order_of_series(table: Table, by_series: bool, estimated: np.ndarray) -> np.ndarray:

@@ -11,8 +11,8 @@ from tidt_cli.formats.csv.headings import hints_at_time
 from tidt_cli.formats.csv.separator import spread_sample
 
 NO_NUMBERS = (
-    "The file has no numbers to fill: it is not NetCDF, HDF5, NPY or Zarr, nor a table with "
-    "a column of numbers. If it is a table, give --separator."
+    "The file has no numbers, so nothing is observed. Give NetCDF, HDF5, NPY, Zarr, or a table "
+    "with rows of numbers, if need be with --separator."
 )
 _SAMPLE_ROWS, _SAMPLE_CELLS = 200, 20_000
 _PRECEDENCE = (Kind.STAMP, Kind.NUMBER, Kind.TEXT)
@@ -72,27 +72,27 @@ class Profile:
         sure = (at for at, row in enumerate(rows) if self.fits(row) and not self._is_bare(row))
         first = next(sure, None)
         if first is None:
-            first = next((at for at, row in enumerate(rows) if self._has_numbers(row)), None)
+            first = next((at for at, row in enumerate(rows) if self.has_numbers(row)), None)
         if first is None:
             raise DataError(NO_NUMBERS)
         while first and self._continues(rows[first - 1], rows[: first - 1][-3:], header):
             first -= 1
         return first
 
-    def _has_numbers(self, row: Row) -> bool:
+    def has_numbers(self, row: Row) -> bool:
         return Kind.NUMBER in self.found(row, Kind.NUMBER, Kind.GAP)
 
     def _is_bare(self, row: Row) -> bool:
         """A lone date or number may be a title."""
         cells = sum(bool(content(field)) for field in row.fields)
-        return not self._has_numbers(row) or cells == 1 < self.width
+        return not self.has_numbers(row) or cells == 1 < self.width
 
     def _continues(self, row: Row, before: list[Row], header: bool | None) -> bool:
         """Whether the row above the data is data too, if faulty, and not a header or a title."""
         headed = any(self._is_wordy(other) for other in before)
         if self.fits(row):
             return len(row.fields) > 1 or self.width == 1 or headed
-        if not self._has_numbers(row):
+        if not self.has_numbers(row):
             return False
         cells = [content(field) for field in row.fields]
         if self.stamps:

@@ -5,9 +5,11 @@ from itertools import compress, islice
 
 import numpy as np
 
+from tidt_cli.formats.csv.cells import Kind
 from tidt_cli.formats.csv.columns import Column
 from tidt_cli.formats.csv.dialect import Row
 from tidt_cli.formats.csv.estimates import spell_cells
+from tidt_cli.formats.csv.headings import names_calendar, names_flag
 from tidt_cli.formats.csv.placement import Placement, place_rows
 from tidt_cli.formats.csv.sideways import TurnedFrame
 from tidt_cli.formats.csv.table import Table
@@ -97,7 +99,8 @@ def _examples(table: Table, column: Column, series: np.ndarray) -> np.ndarray:
     if key and key in table.axes:  # It also serves a combination of keys that only --mask asks for.
         codes, series = key.codes, np.unravel_index(series, table.grid)[table.axes.index(key)]
     example = np.full(max(codes.max(), series.max()) + 1, -1)
-    if key or constant_within(column, codes):
+    timeless = not (column.mostly(Kind.STAMP) or names_calendar(column.heading))
+    if key or (timeless and not names_flag(column.heading) and constant_within(column, codes)):
         known, first = np.unique(codes, return_index=True)
         example[known] = first
     return example[series]

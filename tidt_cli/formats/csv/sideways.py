@@ -24,6 +24,8 @@ class TurnedFrame(Frame):
     def turned_back(self, rows: list[Row]) -> list[Row]:
         restored = list(self.file_rows)
         for index, *fields in zip(self.block, *(row.fields for row in rows), strict=True):
+            while len(fields) > len(restored[index].fields) and not fields[-1]:
+                fields.pop()  # A short line was padded in turning it.
             restored[index] = restored[index]._replace(fields=fields)
         return restored
 

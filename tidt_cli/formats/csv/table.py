@@ -13,7 +13,7 @@ from tidt_cli.formats.csv.decimal_mark import DecimalMarks
 from tidt_cli.formats.csv.dialect import Dialect
 from tidt_cli.formats.csv.encoding import Encoding, decode
 from tidt_cli.formats.csv.frame import Frame, find_frame
-from tidt_cli.formats.csv.keys import Key, as_axes, count, find_keys, pair
+from tidt_cli.formats.csv.keys import Key, as_axes, count, find_keys, pair, warn_of_strays
 from tidt_cli.formats.csv.numbers import MARKERS
 from tidt_cli.formats.csv.profile import NO_NUMBERS
 from tidt_cli.formats.csv.separator import find_dialect
@@ -70,14 +70,28 @@ class Table:
 
 def parse_table(data: bytes, options: ReadOptions) -> Table:
     text, encoding = decode(data, options.encoding)
-    markers = MARKERS | {marker.strip().lower() for marker in options.missing}
-    words = frozenset(marker for marker in markers if not missing_numbers((marker,)))
+    if text.lstrip()[:1] + text.rstrip()[-1:] in ("{}", "[]", "<>"):
+        raise DataError("The file is JSON, XML or HTML, not a table. Save the data as CSV.")
     dialect = find_dialect(text, options.separator, options.decimal)
-    upright = find_frame(dialect.split(text), dialect, options, words)
-    frame = turn_if_sideways(upright, options.time_dim, words)
-    columns = split_columns(frame, words)
-    marks = DecimalMarks(columns, dialect.separator, options.decimal)
+    words = (marker for marker in options.missing if not missing_numbers((marker,)))
+    markers = MARKERS.union(word.strip().lower() for word in words)
+    upright = find_frame(dialect.split(text), dialect, options, markers)
+    frame = turn_if_sideways(upright, options.time_dim, markers)
+    table = _arrange(frame, encoding, dialect, markers, options)
+    _check(table)
+    return table
 
+
+def _arrange(
+    frame: Frame,
+    encoding: Encoding,
+    dialect: Dialect,
+    markers: frozenset[str],
+    options: ReadOptions,
+) -> Table:
+    """Give each column its part: time, key, values, or none."""
+    columns = split_columns(frame, markers)
+    marks = DecimalMarks(columns, dialect.separator, options.decimal)
     headings = {column.name for column in columns}
     asked = [name for name in options.variables if name != VARIABLE or name in headings]
     wanted = {named(columns, name, "--var") for name in asked}
@@ -86,18 +100,13 @@ def parse_table(data: bytes, options: ReadOptions) -> Table:
     timed = find_time_columns(columns, options.time_dim, taken)
     times = read_times(timed, marks.of, options.date_order) if timed else None
     others = [column for column in columns if column not in timed]
-    moments = (
-        np.unique(times.stamps, return_inverse=True)[1] if times else np.arange(len(frame.data))
-    )
+    stamps = times.stamps if times else np.arange(len(frame.data))
+    moments = np.unique(stamps, return_inverse=True)[1]
 
     if given_keys:
         keys = {column: Key.of(column, moments) for column in others if column in given_keys}
     else:
-        keys = (
-            find_keys([c for c in others if c not in wanted], moments, bool(wanted))
-            if times
-            else {}
-        )
+        keys = find_keys([c for c in others if c not in wanted], moments, bool(wanted))
     axes = as_axes(list(keys.values()))
     series = np.zeros(len(moments), int)
     for axis in axes:
@@ -107,9 +116,7 @@ def parse_table(data: bytes, options: ReadOptions) -> Table:
     chosen = [c for c in others if c in wanted] if wanted else choose_values(others, series)
     values = _read_values(chosen, marks, options)
     steps = _steps(times, moments, series) if times else _occurrences(series)
-    table = Table(encoding, dialect, frame, columns, times, keys, axes, values, steps, series)
-    _check(table)
-    return table
+    return Table(encoding, dialect, frame, columns, times, keys, axes, values, steps, series)
 
 
 def _read_values(columns: list[Column], marks: DecimalMarks, options: ReadOptions) -> list[Values]:
@@ -146,7 +153,7 @@ def _steps(times: Times, moments: np.ndarray, series: np.ndarray) -> np.ndarray:
     if occurrences.any():
         try:
             with warnings.catch_warnings(action="ignore"):
-                TimeAxis.of(times.stamps[np.unique(steps, return_index=True)[1]], {})
+                TimeAxis.of(times.stamps[np.unique(steps, return_index=True)[1]], times.attrs)
         except DataError as error:
             column, again = times.columns[0], int(occurrences.astype(bool).argmax())
             before = column.frame.place(int((cells == cells[again]).argmax()))
@@ -166,6 +173,8 @@ def _check(table: Table) -> None:
             f"The {rows:,} rows would make a grid of {steps:,} steps by {series:,} series. "
             "Round the stamps to common steps, or name the right keys with --key."
         )
+    for column, key in table.keys.items():
+        warn_of_strays(column, key)
     edges = [row for row in (rows - 1, 0) if not any(column.cells[row] for column in table.columns)]
     if edges:
         message = (

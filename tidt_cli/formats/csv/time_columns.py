@@ -2,6 +2,9 @@
 
 import re
 import warnings
+from itertools import chain
+
+import numpy as np
 
 from tidt_cli.errors import DataError, TidtWarning
 from tidt_cli.formats.csv.cells import Kind, excerpt
@@ -59,7 +62,7 @@ def _is_packed_day(column: Column) -> bool:
 def _part(columns: list[Column], part: str, used: list[Column]) -> list[Column]:
     """The column of a part of a date, in a list that may be empty."""
     found = (c for c in columns if c not in used and is_among(c.heading, PARTS[part]))
-    return [c for c in found if part == "month" or all(map(str.isdigit, c.cells))][:1]
+    return [c for c in found if part in ("month", "quarter") or all(map(str.isdigit, c.cells))][:1]
 
 
 def _spread_date(columns: list[Column]) -> list[Column]:
@@ -69,7 +72,8 @@ def _spread_date(columns: list[Column]) -> list[Column]:
         return _with_clock(year + month + day, columns)
     if year and (day := _part(columns, "year_day", [])):
         return _with_clock(year + day, columns)
-    return year + month if year and month else []
+    finer = _part(columns, "week", []) or month or _part(columns, "quarter", [])
+    return year + finer if year and finer else []
 
 
 def _with_clock(date: list[Column], columns: list[Column]) -> list[Column]:
@@ -93,41 +97,48 @@ def _with_clock(date: list[Column], columns: list[Column]) -> list[Column]:
 
 def _numbered(columns: list[Column]) -> Column | None:
     """Numbers are the time if their heading says so, or if they look and behave like it."""
-    numeric = [column for column in columns if column.mostly(Kind.NUMBER) or column.is_whole]
-    for column in numeric:
-        if names_time(column.heading):
-            return column
-    for column in numeric:
-        leads = column is columns[0]
-        if hints_at_time(column.heading) and _behaves_like_time(column, leads):
-            return column
-    first = columns[0]
-    if first in numeric and first.is_full and len(set(first.cells)) > 2:
-        counted = first.counts_steps and names_counter(first.heading)
-        if counted and (first.cells[0] in ("0", "1") or not first.heading):
-            return first
-        for pattern in (_CALENDAR_NUMBER, _EPOCH_NUMBER, DOTTED_MONTH):
-            long = len(first.cells[0]) > 4 and first.cells == sorted(first.cells)
-            if (long or first.counts_steps) and all(map(pattern.fullmatch, first.cells)):
-                return first
-    return None
+    numeric = [column for column in columns if column.mostly(Kind.NUMBER)]
+    named_so = (column for column in numeric if names_time(column.heading))
+    hinted = (column for column in numeric if hints_at_time(column.heading))
+    behaving = (column for column in hinted if _behaves_like_time(column, columns))
+    looking = (column for column in numeric if _looks_like_time(column, column is columns[0]))
+    return next(chain(named_so, behaving, looking), None)
 
 
-def _behaves_like_time(column: Column, leads: bool) -> bool:
-    """Sorted one way or the other, or made of steps that come round for each key in turn."""
-    if not column.only(Kind.NUMBER):
-        return leads and is_among(column.heading, PARTS["year"])
+def _behaves_like_time(column: Column, columns: list[Column]) -> bool:
+    """In order, or in order for each key in turn."""
+    leads, yearly = column is columns[0], is_among(column.heading, PARTS["year"])
     try:
-        numbers = [float(cell.replace(",", ".")) for cell in column.cells]
+        numbers = np.array([cell.replace(",", ".") for cell in column.cells], dtype=float)
     except ValueError:
-        return leads and is_among(column.heading, PARTS["year"])
-    distinct = sorted(set(numbers))
-    if is_among(column.heading, PARTS["year"]) or column.heading in ("t", "step"):
-        dense = len(distinct) > (distinct[-1] - distinct[0]) / 2
-        if column.is_whole and dense and (column.heading != "t" or distinct[0] in (0, 1)):
-            return True
-    in_order = numbers in (distinct, distinct[::-1])
-    return column.counts_steps or (leads and in_order and column.heading != "T")
+        return leads and yearly
+    if column.counts_steps or (yearly and all(map(_CALENDAR_NUMBER.fullmatch, column.cells))):
+        return True
+    distinct, ranks = np.unique(numbers, return_inverse=True)
+    forward, back = (np.count_nonzero(sign * np.diff(ranks) > 0) for sign in (1, -1))
+    if column.heading == "T" or len(distinct) < 2:
+        return False
+    if len(distinct) == len(numbers):
+        return leads and not (forward and back)
+    keys = [
+        c.cells for c in columns[:-1] if c is not column and 2 * len(set(c.cells)) <= len(ranks)
+    ]
+    parted = len(set(zip(column.cells, *keys, strict=True))) == len(ranks)
+    return parted and int(min(forward, back)) <= len(set(zip(*keys, strict=True))) < len(ranks) / 2
+
+
+def _looks_like_time(column: Column, leads: bool) -> bool:
+    cells = column.cells
+    if not column.is_full or len(set(cells[:1000])) < 3:
+        return False
+    if leads and column.counts_steps and names_counter(column.heading):
+        return cells[0] in ("0", "1") or not column.heading
+    if not (leads or len(cells[0]) >= 8):
+        return False
+    patterns = (_CALENDAR_NUMBER, _EPOCH_NUMBER, DOTTED_MONTH)
+    if not any(all(map(pattern.fullmatch, cells)) for pattern in patterns):
+        return False
+    return column.counts_steps or (leads and len(cells[0]) > 4 and cells == sorted(cells))
 
 
 def _warn_of_unread(columns: list[Column]) -> None:

@@ -2,12 +2,14 @@
 
 import re
 from collections.abc import Callable
-from dataclasses import dataclass
+from contextlib import suppress
+from dataclasses import dataclass, field, replace
 from functools import cache
 
 import numpy as np
 
 from tidt_cli.errors import DataError
+from tidt_cli.formats.csv import calendars
 from tidt_cli.formats.csv.cells import Kind
 from tidt_cli.formats.csv.columns import Column
 from tidt_cli.formats.csv.headings import DATE, PARTS, is_among, words
@@ -15,9 +17,11 @@ from tidt_cli.formats.csv.numbers import parse_all
 from tidt_cli.formats.csv.stamp_patterns import JOINT
 from tidt_cli.formats.csv.stamp_spelling import StampSpelling
 from tidt_cli.formats.csv.stamps import DAY, HOUR, BadStampError, Stamps, read_stamps
+from tidt_cli.formats.protocol import Attributes
 
 DOTTED_MONTH = re.compile(r"[12]\d{3}\.(?:0[1-9]|1[0-2])|(?:0?[1-9]|1[0-2])\.[12]\d{3}", re.ASCII)
 _YEAR_FIRST = re.compile(r"(?:1[7-9]|2[0-2])\d\d(?:0[1-9]|1[0-2])(?:\d\d)?")
+_MARKS = {"year_day": JOINT, "week": "W", "quarter": "Q"}
 _TIME_OF_DAY = re.compile(r"(?:[01]?\d|2[0-3]):[^-/]*")
 
 
@@ -29,32 +33,38 @@ class Times:
     stamps: np.ndarray
     spell: Callable[[np.generic, int], list[str]]  # a stamp and a row near it -> a cell a column
     doubt: str = ""
+    attrs: Attributes = field(default_factory=dict)
 
 
 def read_times(columns: list[Column], mark: Callable[[Column], str], order: str | None) -> Times:
     first = columns[0]
     for column in columns:
-        # A marker such as `--missing 0` is meant for the values.
         if "" in column.cells:
             cell = column.cite(column.cells.index(""))
             raise DataError(f"{cell} should hold a time. Give the row one, or remove it.")
     if len(columns) > 1:
-        by_day = is_among(columns[1].heading, PARTS["year_day"])
-        parts = [column.cells for column in columns]
-        parts[1:1] = [[""] * len(first.cells)] * by_day
-        return _dates(columns, list(map(JOINT.join, zip(*parts, strict=True))), order)
-    numbers = Column(first.frame, first.index, first.cells, frozenset())
-    if not numbers.mostly(Kind.NUMBER) or all(map(DOTTED_MONTH.fullmatch, first.cells)):
+        return _spread_dates(columns, order)
+    if not first.mostly(Kind.NUMBER) or all(map(DOTTED_MONTH.fullmatch, first.cells)):
         return _dates(columns, first.cells, order)
-    if not numbers.only(Kind.NUMBER):
-        raise DataError(f"{first.cite(numbers.first_other(Kind.NUMBER))} is not a time. Mend it.")
-    return _packed_dates(first, order) or _numbers(first, numbers, mark)
+    if not (first.only(Kind.NUMBER) and first.is_full):
+        row = first.first_other(Kind.NUMBER) if first.is_full else first.present.index(False)
+        raise DataError(f"{first.cite(row)} is not a time. Mend it.")
+    return _packed_dates(first, order) or _numbers(first, mark)
 
 
 def _dates(columns: list[Column], cells: list[str], order: str | None) -> Times:
     numbered: dict[str, int] = {}
     which = np.array([numbered.setdefault(cell, len(numbered)) for cell in cells])
     distinct = list(numbered)
+    if name := calendars.model_calendar(distinct):
+        with suppress(ValueError):  # Reading them as usual dates will name the cell.
+            seconds, like = calendars.to_seconds(distinct, name), max(distinct, key=len)
+            return Times(
+                columns,
+                seconds[which],
+                lambda stamp, _: [calendars.to_text(stamp.item(), name, like)],
+                attrs={"units": calendars.UNITS, "calendar": name},
+            )
     try:
         read = read_stamps(distinct, order)
     except BadStampError as error:
@@ -77,6 +87,20 @@ def _dates(columns: list[Column], cells: list[str], order: str | None) -> Times:
         return [part for part in text.split(JOINT) if part]
 
     return Times(columns, ticks.astype("M8[us]"), spell, read.doubt)
+
+
+def _spread_dates(columns: list[Column], order: str | None) -> Times:
+    """A mark before the second part tells a day of the year, a week or a quarter from a month."""
+    parts, second = [column.cells for column in columns], columns[1]
+    marks = (mark for part, mark in _MARKS.items() if is_among(second.heading, PARTS[part]))
+    mark = next(marks, "") * second.is_whole
+    parts[1] = [mark + cell for cell in second.cells]
+    dates = _dates(columns, list(map(JOINT.join, zip(*parts, strict=True))), order)
+
+    def spell(stamp: np.generic, row: int) -> list[str]:
+        return [part.removeprefix(mark) for part in dates.spell(stamp, row)]
+
+    return replace(dates, spell=spell)
 
 
 def _offsets(stamps: Stamps) -> np.ndarray:
@@ -116,17 +140,17 @@ def _packed_dates(column: Column, order: str | None) -> Times | None:
     return Times([column], dates.stamps, spell, dates.doubt)
 
 
-def _numbers(column: Column, numbers: Column, marks: Callable[[Column], str]) -> Times:
+def _numbers(column: Column, marks: Callable[[Column], str]) -> Times:
     cells = column.cells
-    if numbers.is_whole and max(map(abs, whole := list(map(int, cells)))) < 2**63:
+    if column.is_whole and max(map(abs, whole := list(map(int, cells)))) < 2**63:
         width = max((len(cell) for cell in cells if cell.startswith("0")), default=0)
         return Times([column], np.array(whole), lambda stamp, _: [str(stamp).zfill(width)])
     mark = marks(column)
     stamps = parse_all(cells, mark)
     if not (finite := np.abs(stamps) < 2**63).all():
         raise DataError(f"{column.cite(int(finite.argmin()))} is not a time. Mend it.")
-    decimals = {shape.partition(mark)[2].count("9") for shape in numbers.shapes}
-    scientific = any("e" in shape.lower() for shape in numbers.shapes)
+    decimals = {shape.partition(mark)[2].count("9") for shape in column.shapes}
+    scientific = any("e" in shape.lower() for shape in column.shapes)
 
     def spell(stamp: np.generic, row: int) -> list[str]:
         text = format(stamp, "z.15g" if scientific else f"z.{max(decimals)}f")

@@ -10,11 +10,17 @@ import numpy as np
 from tidt_cli.errors import DataError, TidtWarning
 from tidt_cli.formats.csv.cells import Kind, excerpt, kind_of
 from tidt_cli.formats.csv.columns import Column
-from tidt_cli.formats.csv.headings import names_counter, names_flag, names_identifier
+from tidt_cli.formats.csv.headings import (
+    names_calendar,
+    names_counter,
+    names_flag,
+    names_identifier,
+)
 from tidt_cli.formats.csv.numbers import NumberStyle, marks_that_fit, parse, parse_all
 
 _WITH_UNIT = re.compile(r"[-+<>]?9+(?:[.,]9+ ?| ?°| )[^9]{1,8}")
 _LEADING_ZERO = re.compile(r"0\d{3}")
+_MOST_FLAGS = 10
 _ENOUGH_TO_TELL_A_CUT = 10
 
 
@@ -73,7 +79,9 @@ def _is_measured(column: Column) -> bool:
     if not column.kinds[Kind.NUMBER]:
         return False
     whole = not any("." in shape or "," in shape for shape in column.shapes)
-    if whole and (names_identifier(heading) or names_flag(heading)):
+    if names_calendar(heading, whole) or (whole and names_identifier(heading)):
+        return False
+    if whole and names_flag(heading) and len(set(column.entries)) <= _MOST_FLAGS:
         return False
     if column.frame.header is not None and names_counter(heading) and _counts_rows(column):
         return False
@@ -88,9 +96,9 @@ def _is_measured(column: Column) -> bool:
 
 def _counts_rows(column: Column) -> bool:
     """New rows leave such a counter empty, so it may have gaps."""
-    if not column.is_whole:
+    if not column.is_whole or len(column.entries) < 2:
         return False
-    return len(column.entries) > 1 and (np.diff(np.array(column.entries, dtype=float)) > 0).all()
+    return bool((np.diff(np.array(column.entries, dtype=float)) > 0).all())
 
 
 def _warn_if_numeric(column: Column) -> None:
@@ -102,7 +110,7 @@ def _warn_if_numeric(column: Column) -> None:
         if names_identifier(column.heading) or names_flag(column.heading):
             return
         advice = f"If it is a series, give --var {name} and mark its words with --missing."
-    elif column.only(Kind.NUMBER) and not column.is_full and names_identifier(column.heading):
+    elif column.only(Kind.NUMBER) and not column.is_full and not names_flag(column.heading):
         advice = f"If it is a series, give --var {name}."
     else:
         return
