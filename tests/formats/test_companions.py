@@ -56,6 +56,15 @@ def test_a_mask_on_another_grid(tidt):
     assert "neither" in tidt("impute", "in.nc", "--mask", "sea", code=2).stderr
 
 
+@pytest.mark.parametrize(("lon", "filled"), [([-120, 0, 120], [0, 0, 1]), ([1, 2, 3], [1, 0, 0])])
+def test_a_mask_with_other_longitudes(tidt, lon, filled):
+    save("m.nc", {"y": (("y",), np.array(lon), {}), "m": (("y",), MASK[0], {})})
+    save("in.nc", record(holed(ramp(8, 3))) | {"y": (("y",), np.array([0, 120, 240]), {})})
+    run = tidt("impute", "in.nc", "--mask", "m.nc", *LINEAR)
+    assert np.isfinite(load("in.filled.nc")[3]).tolist() == filled
+    assert ("by their position" in run.stderr) == filled[0]
+
+
 def score(tidt, *arguments):
     found = tidt(*arguments, *LINEAR, "--report", "-").report["variables"].popitem()[1]["truth"]
     return found["cells"], round(found["mae"], 4)

@@ -79,6 +79,19 @@ def test_bare_datasets_are_matched_by_their_shapes(tidt):
     assert load("in.filled.h5", "g/time").tolist() == list(range(9))
 
 
+@pytest.mark.parametrize("command", COMMANDS)
+def test_labels_of_fixed_length_and_a_name_in_latin_1(tidt, command):
+    with h5py.File("in.h5", "w") as file:
+        file["v"] = holed(ramp(8, 2)).T
+        file["v"].attrs["DIMENSION_LABELS"] = np.array([b"station", b"time"])
+        file["v"].attrs[b"unit\xe9"] = 1
+    tidt(*command, "in.h5", "-o", "out.h5", *LINEAR)
+    with h5py.File("out.h5") as file:
+        assert_allclose(file["v"][:, :8], ramp(8, 2).T, rtol=1e-6)
+        assert file["v"].attrs[b"unit\xe9"] == 1
+        assert file["v_flag"].dims[1].label == "time"
+
+
 def test_a_table_that_pandas_saved(tidt):
     stamps = np.arange("2012-03-01T00:00", "2012-03-01T00:50", 5, "M8[m]").astype("M8[ns]")
     with h5py.File("in.h5", "w") as file:

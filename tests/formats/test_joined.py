@@ -86,6 +86,16 @@ def test_a_file_a_day_each_packed_its_own_way_and_one_day_absent(tidt):
     assert_allclose(load("all.nc"), truth, rtol=1e-6)
 
 
+@pytest.mark.parametrize("suffix", TREES)
+def test_files_packed_differently_are_joined_as_plain_values(tidt, suffix):
+    for first, scale in ((0, 0.5), (4, 0.25)):
+        raw = (TRUTH[first : first + 4] / scale).astype("i2")
+        save(f"{first}{suffix}", record(raw, first + np.arange(4.0), scale_factor=scale))
+    tidt("impute", f"0{suffix}", f"4{suffix}", "-o", f"all{suffix}", *LINEAR)
+    assert_array_equal(load(f"all{suffix}"), TRUTH[:8])
+    assert "scale_factor" not in attributes(f"all{suffix}", "v")
+
+
 def test_a_step_between_two_files_goes_in_the_file_of_its_month(tidt):
     months = {"jan": range(26, 30), "feb": range(32, 59), "apr": range(91, 95)}
     paths = [save(f"{name}.nc", record(ramp(95)[days], days)) for name, days in months.items()]

@@ -47,9 +47,12 @@ def test_a_table_becomes_a_dataset(tidt, target):
 
 
 def test_a_dataset_becomes_a_table(tidt):
-    save("in.nc", record(holed(ramp(8, 2, dtype="i2"), 3, -32767), scale_factor=0.5))
-    tidt("impute", "in.nc", "-o", "out.csv", *LINEAR)
+    arrays = record(holed(ramp(8, 2, dtype="i2"), 3, -32767), scale_factor=0.5)
+    names = np.array([b"Kiel", b"Ulm"]).view("S1").reshape(2, 4)
+    arrays["station"] = (("y", "letter"), names, {"cf_role": "timeseries_id"})
+    tidt("impute", save("in.nc3", arrays), "-o", "out.csv", *LINEAR)
     table = pd.read_csv("out.csv", index_col=0)
+    assert list(table) == ["Kiel", "Ulm"]
     assert table.index[-1] == "2001-01-08"
     assert_allclose(table, ramp(8, 2) / 2)
 
@@ -58,7 +61,7 @@ def test_a_dataset_becomes_a_table(tidt):
 def test_what_only_hdf5_can_hold(tidt, target):
     with h5py.File("in.h5", "w") as file:
         file["a/v"] = holed(ramp(8, 2, dtype=">f2"))
-        file["a/v"].attrs.update({"ok": True, "grid": np.eye(2), "self": file.ref, "$": "\0"[:0]})
+        file["a/v"].attrs.update({"ok": True, "grid": np.eye(2), "self": file.ref, "$": ""})
         file["b/time"] = np.arange(8)
         file["b"].attrs["unit"] = np.bytes_(b"\xb0C")
         file["(names)"], file["one"] = np.array([b"ab", b"c"]), "text"

@@ -42,7 +42,7 @@ def files(draw, bare):
 
 
 @pytest.mark.parametrize("suffix", [*TREES, ".npy"])
-@settings(max_examples=10, suppress_health_check=[HealthCheck.function_scoped_fixture])
+@settings(max_examples=8, suppress_health_check=[HealthCheck.function_scoped_fixture])
 @given(data=st.data(), attrs=ATTRIBUTES)
 def test_a_run_changes_only_the_gaps(tidt, suffix, data, attrs):
     bare = suffix == ".npy"

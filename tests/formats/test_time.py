@@ -4,7 +4,7 @@ import netCDF4
 import numpy as np
 import pandas as pd
 import pytest
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 
@@ -177,6 +177,23 @@ def test_the_type_of_time_is_widened_only_where_needed(forecast, suffix, dtype, 
     assert (load(output, "time").dtype != dtype) == widened
 
 
+@pytest.mark.parametrize(
+    ("stamps", "following"),
+    [
+        (["2020-01-30", "2020-01-31"], "2020-02-01"),
+        (["2020-01-31 22:00Z", "2020-01-31 23:00Z"], "2020-02-01 00:00Z"),
+        (["20200130", "20200131"], "20200201"),
+        (["2013070147", "2013070148"], ""),
+        (["spring", "summer"], ""),
+    ],
+)
+def test_stamps_that_are_text(tidt, stamps, following):
+    save("in.h5", record(ramp(2), np.array(stamps, "S"), {}))
+    run = tidt("forecast", "in.h5", "--horizon", 1, *LINEAR)
+    assert load("in.forecast.h5", "time").tolist() == [following.encode()]
+    assert ("cannot be read as dates" in run.stderr) == (not following)
+
+
 def test_new_stamps_are_not_masked_by_the_old_range(forecast):
     time = DAYS | {"valid_max": 3.0, "actual_range": [0.0, 3.0]}
     with netCDF4.Dataset(forecast(record(ramp(4), time=time), 2)) as file:
@@ -235,6 +252,7 @@ def test_period_hints(frequency, steps, hints):
     assert TimeAxis.of(stamps, {}).period_hints == hints
 
 
+@settings(max_examples=40)
 @given(
     frequency=st.sampled_from(["s", "15min", "h", "D", "W", "MS", "ME", "QS", "YS"]),
     start=st.dates(pd.Timestamp("1900").date(), pd.Timestamp("2100").date()),

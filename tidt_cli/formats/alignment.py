@@ -1,9 +1,11 @@
 """Putting another file's array on a variable's grid and steps."""
 
+import warnings
 from collections.abc import Mapping
 
 import numpy as np
 
+from tidt_cli.errors import TidtWarning
 from tidt_cli.formats.names import base_of
 from tidt_cli.formats.protocol import Region
 from tidt_cli.formats.regions import Reader, replaced, shape_of, transposed
@@ -36,11 +38,18 @@ def align_space(
         [own.index(name) + 1 for name in theirs] if by_name else range(absent + 1, len(own) + 1)
     )
     for axis, place in enumerate(places, 1):
-        order = _order(labels.get(dims[axis]), variable.coordinates.get(variable.dims[place]))
-        if order is not None:
+        given, wanted = labels.get(dims[axis]), variable.coordinates.get(variable.dims[place])
+        labelled = given is not None and wanted is not None
+        if (order := _order(given, wanted)) is not None:
             read = _reordered(read, axis, order)
         elif shape[axis] != variable.shape[place]:
             return None
+        elif labelled:
+            text = (
+                f"The mask or truth has other values of '{variable.dims[place]}' than the input. "
+                "Cells are matched by their position."
+            )
+            warnings.warn(text, TidtWarning, stacklevel=2)
     read = transposed(read, [0, *(np.argsort(places) + 1).tolist()])
     kept = [0, *sorted(places)]
     added = tuple(axis for axis in range(len(variable.dims)) if axis not in kept)
@@ -68,6 +77,8 @@ def _order(theirs: np.ndarray | None, own: np.ndarray | None) -> np.ndarray | No
     if theirs.dtype.kind in "iuf" and own.dtype.kind in "iuf":
         spacing = np.diff(np.sort(own.astype(float))).min(initial=np.inf)
         found = _nearest(theirs.astype(float), own.astype(float), spacing / 100)
+        if found.min() < 0:  # longitudes may start at either meridian
+            found = _nearest(theirs.astype(float) % 360, own.astype(float) % 360, spacing / 100)
     else:
         index = {label: at for at, label in enumerate(as_text(theirs).tolist())}
         found = np.array([index.get(label, -1) for label in as_text(own).tolist()])

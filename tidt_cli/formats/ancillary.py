@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from tidt_cli.formats.filled import Completion, Flag
-from tidt_cli.formats.names import base_of
+from tidt_cli.formats.names import base_of, words
 from tidt_cli.formats.protocol import Array, Region
 
 _MEANINGS = " ".join(flag.name.lower() for flag in Flag)
@@ -48,8 +48,8 @@ def stderr_array(completion: Completion, arrays: Arrays) -> Array:
         "_FillValue": completion.dtype.type(np.nan),
         "long_name": _STDERR_TITLE.format(base_of(variable.name)),
     }
-    if len(words := str(variable.attrs.get("standard_name", "")).split()) == 1:
-        attrs["standard_name"] = f"{words[0]} standard_error"
+    if len(standard := words(variable.attrs.get("standard_name"))) == 1:
+        attrs["standard_name"] = f"{standard[0]} standard_error"
     if "units" in variable.attrs:
         attrs["units"] = variable.attrs["units"]
     name = _name(variable, "stderr", _STDERR_TITLE, arrays)
@@ -59,7 +59,7 @@ def stderr_array(completion: Completion, arrays: Arrays) -> Array:
 
 def linked(variable: Array, ancillaries: list[Array]) -> Array:
     """`variable`, with these in its `ancillary_variables`."""
-    listed = str(variable.attrs.get("ancillary_variables", "")).split()
+    listed = words(variable.attrs.get("ancillary_variables"))
     added = [name for array in ancillaries if (name := base_of(array.name)) not in listed]
     if not added:
         return variable

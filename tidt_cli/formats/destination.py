@@ -203,5 +203,6 @@ def _writing(path: Path) -> Iterator[None]:
         raise
     except (OSError, RuntimeError) as error:  # NetCDF and HDF5 raise the latter on a full disk
         raise DataError(
-            f"Cannot write {path}: {cause_of(error)}. Check the free space on its disk."
+            f"Cannot write {path}: {cause_of(error)}. Check the disk's free space, and that the "
+            "input is sound."
         ) from error

@@ -1,13 +1,14 @@
 """One input, open: from a path or a pipe, with its library's failures turned into messages."""
 
 import gzip
+import math
 import shutil
 import sys
 import tempfile
-import zlib
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass, replace
+from functools import cache
 from pathlib import Path
 from typing import IO
 
@@ -19,7 +20,7 @@ from tidt_cli.formats.protocol import Array, Contents, Region
 from tidt_cli.formats.registry import FileType, is_gzipped_binary, recognise
 from tidt_cli.formats.settings import TABLE_OPTIONS, ReadOptions
 
-_LIBRARY_ERRORS = (OSError, RuntimeError, ValueError, KeyError, IndexError, EOFError, zlib.error)
+_KEPT_CELLS = 128  # so that the stamps of an archive do not open each file again and again
 
 
 @dataclass(frozen=True, eq=False)
@@ -82,18 +83,22 @@ def _guarded(array: Array, shown: str) -> Array:
         with _reading(f"'{array.name}' in {shown}"):
             return array.read(region)
 
-    return replace(array, read=read)
+    guarded = replace(array, read=read)
+    if not array.shape or math.prod(array.shape) > _KEPT_CELLS:
+        return guarded
+    load = cache(guarded.load)
+    return replace(array, read=lambda region: load()[region].copy())
 
 
 @contextmanager
 def _reading(what: str) -> Iterator[None]:
     try:
         yield
-    except TidtError:
+    except (TidtError, MemoryError):
         raise
     except BlockingIOError as error:
         raise DataError(f"Another program is writing {what}. Wait until it is done.") from error
-    except _LIBRARY_ERRORS as error:
+    except Exception as error:  # damage reaches a parser as any kind of error
         raise DataError(
             f"Cannot read {what}: {cause_of(error)}. It may be damaged or cut off; get it again."
         ) from error

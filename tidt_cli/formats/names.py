@@ -39,6 +39,12 @@ def resolve(reference: str, near: str, names: Container[str]) -> str | None:
     return next((path for path in paths if path in names), None)
 
 
+def words(attribute: object) -> list[str]:
+    """The names that an attribute lists."""
+    items = attribute if isinstance(attribute, list) else [attribute]
+    return [word for item in items if isinstance(item, str) for word in item.split()]
+
+
 def lookup(typed: str, names: Iterable[str]) -> list[str]:
     """What a user may mean: the name at that path, or else each one that ends so."""
     names, path = list(names), typed.strip("/")

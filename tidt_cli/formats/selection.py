@@ -8,7 +8,9 @@ from tidt_cli.formats.names import (
     listing,
     lookup,
     names_period,
+    names_stamps,
     resolve,
+    words,
 )
 from tidt_cli.formats.protocol import Array, Contents
 from tidt_cli.formats.settings import ReadOptions
@@ -18,7 +20,7 @@ _REFERENCES = ("coordinates", "bounds", "climatology", "ancillary_variables", "c
 _FLAG_ATTRIBUTES = ("flag_values", "flag_masks", "flag_meanings", "cf_role")
 _AUXILIARY_STANDARD_NAME = re.compile(r"\S+ +\S+|.*_flag|latitude|longitude")
 _AUXILIARY_NAME = re.compile(r"(.*_)?(flags?|qc|mask|stderr|err|error|bnds|bounds)(_\d+)?")
-_LABEL_NAME = re.compile(r"lat|lon|latitude|longitude|date|datetime|timestamp")
+_LABEL_NAME = re.compile(r"lat|lon|latitude|longitude")
 
 
 def select(contents: Contents, search: TimeSearch, options: ReadOptions) -> list[Array]:
@@ -32,7 +34,7 @@ def select(contents: Contents, search: TimeSearch, options: ReadOptions) -> list
         resolve(word, array.name, contents.arrays)
         for array in contents.arrays.values()
         for attribute in _REFERENCES
-        for word in str(array.attrs.get(attribute, "")).split()
+        for word in words(array.attrs.get(attribute))
     }
     referenced |= set(lookup(options.mask, contents.arrays)) if options.mask else set()
     data = [
@@ -95,4 +97,6 @@ def _is_data(array: Array) -> bool:
 def _sounds_auxiliary(array: Array) -> bool:
     name = base_of(array.name).lower()
     label = _LABEL_NAME.fullmatch(name) or names_period(name)
-    return bool(_AUXILIARY_NAME.fullmatch(name) or (len(array.dims) == 1 and label))
+    return bool(
+        _AUXILIARY_NAME.fullmatch(name) or names_stamps(name) or (len(array.dims) == 1 and label)
+    )

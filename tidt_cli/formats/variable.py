@@ -97,9 +97,14 @@ class Variable:
 
 
 def labels_of(dim: str, contents: Contents) -> np.ndarray | None:
-    """The values of a dimension's coordinate."""
-    coordinate = contents.arrays.get(dim)
-    return coordinate.load() if coordinate and coordinate.dims == (dim,) else None
+    """The values of a dimension's coordinate, or else the names of its stations (CF 9.5)."""
+    identifiers = (array for array in contents.arrays.values() if "cf_role" in array.attrs)
+    for array in filter(None, (contents.arrays.get(dim), *identifiers)):
+        if array.dims == (dim,):
+            return array.load()
+        if array.dims[:-1] == (dim,) and array.dtype == "S1":  # NetCDF 3 has only characters
+            return np.array([row.tobytes().rstrip(b"\0 ") for row in array.load()])
+    return None
 
 
 def _text(array: Array, attribute: str) -> str | None:

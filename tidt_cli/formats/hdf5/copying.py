@@ -61,7 +61,8 @@ def _copy_attributes(old: Any, new: Any) -> None:
         else:  # bit for bit, since a dimension scale is known by how its text is padded
             kind, raw = stored.get_type().copy(), np.empty(stored.shape, stored.dtype)
             stored.read(raw, mtype=kind)
-            h5py.h5a.create(new.id, name.encode(), kind, stored.get_space()).write(raw, mtype=kind)
+            key = name.encode() if isinstance(name, str) else name
+            h5py.h5a.create(new.id, key, kind, stored.get_space()).write(raw, mtype=kind)
 
 
 def _holds_references(dtype: np.dtype) -> bool:

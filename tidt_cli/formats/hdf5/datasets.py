@@ -5,6 +5,7 @@ from typing import Any
 import h5py
 import numpy as np
 
+from tidt_cli.formats.hdf5.reader import axes_of
 from tidt_cli.formats.protocol import Array, Attributes
 from tidt_cli.formats.variable import printable
 
@@ -59,12 +60,9 @@ def set_attributes(owner: Any, attrs: Attributes) -> None:
 
 def attach_scales(dataset: h5py.Dataset, like: h5py.Dataset) -> None:
     """Give `dataset` the labels of `like`, and its own file's scales of the same names."""
-    for new, old in zip(dataset.dims, like.dims, strict=True):
-        if old.label:
-            new.label = old.label
-        try:
-            names = [scale.name for scale in old.values()]
-        except (RuntimeError, OSError, KeyError):  # a scale that was left behind in a copy
-            continue
-        for name in filter(None, names):
-            new.attach_scale(dataset.file[name])
+    has_labels = "DIMENSION_LABELS" in dataset.attrs
+    for axis, (label, scales) in zip(dataset.dims, axes_of(like), strict=True):
+        if label and not has_labels:
+            axis.label = label
+        for name in filter(None, (scale.name for scale in scales)):
+            axis.attach_scale(dataset.file[name])

@@ -1,5 +1,6 @@
 """An HDF5 file as named arrays. Links to other files are kept, but never followed."""
 
+from collections.abc import Iterator
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -12,6 +13,7 @@ from tidt_cli.formats.names import child, group_of, resolve
 from tidt_cli.formats.protocol import Array, Contents, Region
 from tidt_cli.formats.regions import shape_of
 from tidt_cli.formats.settings import ReadOptions
+from tidt_cli.formats.variable import printable
 
 SCALE_LINKS = ("DIMENSION_LIST", "REFERENCE_LIST")
 _SCALE_ATTRIBUTES = (*SCALE_LINKS, "DIMENSION_LABELS", "CLASS", "NAME")
@@ -58,15 +60,25 @@ def _dims(name: str, datasets: dict[str, Any], paths: dict[Any, str]) -> tuple[s
     if dataset.is_scale and dataset.ndim == 1:
         return (name,)
     dims = []
-    for axis, size in zip(dataset.dims, dataset.shape, strict=True):
+    for (label, scales), size in zip(axes_of(dataset), dataset.shape, strict=True):
+        names = [*map(paths.get, scales), resolve(label, name, datasets) if label else None]
+        fitting = (each for each in names if each and datasets[each].shape == (size,))
+        dims.append(next(fitting, label and child(group_of(name), label)))
+    return tuple(dims)
+
+
+def axes_of(dataset: h5py.Dataset) -> Iterator[tuple[str, list[h5py.Dataset]]]:
+    """The label and the scales of each axis.
+
+    The labels are read as an attribute, since the library crashes on any of a fixed length.
+    """
+    labels = np.ravel(dataset.attrs.get("DIMENSION_LABELS", ()))
+    for index, axis in enumerate(dataset.dims):
         try:
-            scales = [paths.get(scale) for scale in axis.values()]
+            scales = axis.values()
         except (RuntimeError, OSError, KeyError):  # a scale that was left behind in a copy
             scales = []
-        scales.append(resolve(axis.label, name, datasets) if axis.label else None)
-        fitting = (scale for scale in scales if scale and datasets[scale].shape == (size,))
-        dims.append(next(fitting, axis.label and child(group_of(name), axis.label)))
-    return tuple(dims)
+        yield printable(str(_plain(labels[index]))) if index < len(labels) else "", scales
 
 
 def _array(name: str, dataset: h5py.Dataset, dims: tuple[str, ...], handle: Handle) -> Array:
@@ -89,7 +101,8 @@ def _array(name: str, dataset: h5py.Dataset, dims: tuple[str, ...], handle: Hand
 def _attributes(owner: Any) -> dict[str, Any]:
     found = {}
     for name in owner.attrs:
-        if name not in _SCALE_ATTRIBUTES or not isinstance(owner, h5py.Dataset):
+        internal = name in _SCALE_ATTRIBUTES and isinstance(owner, h5py.Dataset)
+        if isinstance(name, str) and not internal:  # a name that is not UTF-8 comes as bytes
             try:
                 found[name] = _plain(owner.attrs[name])
             except (OSError, TypeError):  # of a type that h5py cannot read

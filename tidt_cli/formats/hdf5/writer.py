@@ -37,10 +37,10 @@ def _update(file: h5py.File, source: h5py.File, output: Output, before: Contents
     set_attributes(file, changed_attributes(output.contents.attrs, before.attrs))
     for array in output.changed():
         if array.like is None:
-            dataset = file[array.name]
-            set_attributes(
-                dataset, changed_attributes(array.attrs, before.arrays[array.name].attrs)
-            )
+            dataset, earlier = file[array.name], before.arrays[array.name].attrs
+            for name in earlier.keys() - array.attrs.keys():
+                del dataset.attrs[name]
+            set_attributes(dataset, changed_attributes(array.attrs, earlier))
         else:
             dataset = create(file, array, source[array.like])
             set_attributes(dataset, array.attrs)

@@ -1,6 +1,7 @@
 """Attributes, read and written so that their bytes and their types survive."""
 
 import ctypes
+import sys
 from typing import Any
 
 import netCDF4
@@ -50,7 +51,7 @@ def set_attributes(owner: Any, attrs: Attributes, old: Any) -> None:
 
 def _is_string(owner: Any, name: str) -> bool:
     """netCDF4 gives str for both types of text, so this asks the C library under it."""
-    inquire = getattr(ctypes.CDLL(netCDF4._netCDF4.__file__), "nc_inq_atttype", None)
+    inquire = getattr(ctypes.CDLL(sys.modules["netCDF4._netCDF4"].__file__), "nc_inq_atttype", None)
     if owner is None or inquire is None:
         return False
     kind = ctypes.c_int()

@@ -1,5 +1,6 @@
 """A NetCDF file as named arrays of raw values."""
 
+import os
 import warnings
 from collections.abc import Iterator
 from functools import partial
@@ -39,8 +40,9 @@ def read(path: Path, options: ReadOptions) -> Contents:
 def open_raw(path: Path, mode: str, data_model: Any = "NETCDF4") -> Any:
     """With no masking, scaling or joining of characters."""
     netCDF4.set_chunk_cache(_CHUNK_CACHE_BYTES)
-    # An absolute path is never taken for a URL.
-    dataset = netCDF4.Dataset(path.absolute(), mode, format=data_model)  # type: ignore[arg-type]
+    # An absolute path is never taken for a URL, and Latin-1 passes any bytes through.
+    name = os.fsencode(path.absolute()).decode("latin-1")
+    dataset = netCDF4.Dataset(name, mode, format=data_model, encoding="latin-1")  # type: ignore[arg-type]
     dataset.set_auto_maskandscale(False)
     dataset.set_auto_chartostring(False)
     return dataset

@@ -88,7 +88,7 @@ def _build(dataset: Any, source: Any, output: Output) -> None:
 
 def _dimensions(dataset: Any, source: Any, output: Output) -> dict[str, Any]:
     """Create the groups and dimensions, in the source's order."""
-    sizes = {}
+    sizes: dict[str, int] = {}
     for old in groups(source) if source else ():
         copy_types(old, _group(dataset, old.path))
         sizes |= {child(old.path, name): len(dim) for name, dim in old.dimensions.items()}

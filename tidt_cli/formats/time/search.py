@@ -1,11 +1,12 @@
 """Which dimensions of a file are time, and which array holds the stamps of each."""
 
 import re
+import warnings
 from dataclasses import replace
 
 import numpy as np
 
-from tidt_cli.errors import DataError, UsageError
+from tidt_cli.errors import DataError, TidtWarning, UsageError
 from tidt_cli.formats.encoding import PACKING, Encoding, without
 from tidt_cli.formats.names import (
     base_of,
@@ -123,7 +124,7 @@ class TimeSearch:
 
 
 def read_axis(coordinate: Array | None, dim: str, length: int) -> TimeAxis:
-    """The steps of a dimension. Text that is no dates only labels them."""
+    """The steps of a dimension."""
     if not 0 < length <= MAX_STEPS:
         raise DataError(f"'{dim}' has {length:,} steps. Give a record of 2 to {MAX_STEPS:,} steps.")
     if coordinate is None or coordinate.dtype.kind not in "iufMOSUT":
@@ -139,7 +140,12 @@ def read_axis(coordinate: Array | None, dim: str, length: int) -> TimeAxis:
         return replace(TimeAxis.of(stamps, coordinate.attrs, dim), coordinate=coordinate.name)
     except DataError:
         raise
-    except ValueError:
+    except (ValueError, OverflowError):
+        text = (
+            f"The stamps in '{coordinate.name}' cannot be read as dates, so the steps are "
+            "treated as a sequence, and new ones get no stamp."
+        )
+        warnings.warn(text, TidtWarning, stacklevel=2)
         return TimeAxis.counting(length, dim)
 
 

@@ -1,5 +1,6 @@
 """Dates that are not stored as a count with CF units, each as such a count and back."""
 
+import re
 from collections.abc import Callable
 from dataclasses import dataclass
 from datetime import datetime
@@ -28,7 +29,7 @@ def find_spelling(stamps: np.ndarray, units: str) -> Spelling | None:
     if hasattr(stamps.flat[0], "calendar"):
         return _cftime_dates(stamps.flat[0].calendar)
     if stamps.dtype.kind in "OSUT":
-        return _iso_text(stamps)
+        return _digit_text(stamps) or _iso_text(stamps)
     if "%Y%m%d.%f" in units:
         return _fractional_days()
     if units.strip() and "%Y" not in units and "yyyy" not in units.lower():
@@ -68,6 +69,8 @@ def as_text(values: np.ndarray) -> np.ndarray:
 
 def _iso_text(stamps: np.ndarray) -> Spelling:
     sample = str(as_text(stamps[:1])[0]).strip()
+    if not re.match(r"\d{4}(-\d\d|$)", sample):
+        raise ValueError("the text is no ISO date")
     zone = next((zone for zone in ("Z", "+00:00") if sample.endswith(zone)), "")
 
     def parse(text: np.ndarray) -> np.ndarray:
@@ -116,6 +119,18 @@ def _digits(stamps: np.ndarray) -> Spelling | None:
     except ValueError:
         return None
     return spelling
+
+
+def _digit_text(stamps: np.ndarray) -> Spelling | None:
+    def numbers(text: np.ndarray) -> np.ndarray:
+        return as_text(text).astype(np.int64)
+
+    if not np.strings.isdigit(as_text(stamps)).all() or not (inner := _digits(numbers(stamps))):
+        return None
+    return Spelling(
+        lambda text: inner.read(numbers(text)),
+        lambda counts: inner.write(counts).astype(str).astype(stamps.dtype),
+    )
 
 
 def _fractional_days() -> Spelling:

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 import zarr
 
+from tidt_cli.formats.encoding import without
 from tidt_cli.formats.names import base_of
 from tidt_cli.formats.protocol import Array, Contents, Output, changed_attributes
 from tidt_cli.formats.regions import pour, shape_of, slabs
@@ -60,8 +61,9 @@ def _store(path: Path, array: Array, output: Output, source: Contents) -> None:
     is_new = array.like is not None
     earlier = {} if is_new else source.arrays[array.name].attrs
     updates = changed_attributes(array.attrs, earlier)
+    dropped = earlier.keys() - array.attrs.keys()
     same_type = not is_new and array.dtype == like.dtype
-    fill = like.fill_value if same_type else None
+    fill = like.fill_value if same_type and not dropped else None
     if version == 2 and names is not None:
         fill = updates.pop("_FillValue", fill)
         updates[DIMENSIONS] = names
@@ -80,7 +82,7 @@ def _store(path: Path, array: Array, output: Output, source: Contents) -> None:
         shape=array.shape,
         dtype=like.metadata.dtype if same_type else array.dtype,
         fill_value=fill,
-        attributes=({} if is_new else dict(like.attrs)) | to_json(updates),
+        attributes=({} if is_new else without(like.attrs, *dropped)) | to_json(updates),
         zarr_format=version,
         **keywords,
     )
