@@ -53,6 +53,8 @@ WARNED = {
         "time,site,v\n" + "".join(f"{t},a,1\n{t},b,2\n" for t in range(20)) + "20,bb,2\n",
         "'bb' on line 42",
     ),
+    "ends at a separator": ("time,a\n" + "".join(f"{t},5\n" for t in range(20))[:-2], "cut off"),
+    "unknown spelling": ("at,a\nR6.1.30,1\nR6.1.31,2\nR6.2.1,3\n", "evenly spaced"),
     "unread dates": ("date,a\nspring,1\nsummer,2\nautumn,3\n", "evenly spaced"),
     "numbers under the header": ("time,a,b\ndepth,5,10\n" + TAIL, "Line 2"),
     "empty cells at the end": ("a,b\n5,1\n3,2\n,\n", "line 4"),

@@ -22,6 +22,7 @@ _AXES = ("0", "1")
 """As `--time-dim`, down the page and across it."""
 
 _CLOCK_SHAPE = re.compile(r"99?[:h]99(?!.*9999)")
+_SEVERAL_NUMBERS = re.compile(r"9[^9]+9+[^9]+9")
 _CALENDAR_NUMBER = re.compile(r"(?:1[89]|2[01])\d\d(?:(?:0[1-9]|1[0-2])(?:[0-3]\d)?\d{0,6})?")
 _EPOCH_NUMBER = re.compile(r"1\d{9}(?:\d{3}){0,3}")
 
@@ -143,8 +144,10 @@ def _looks_like_time(column: Column, leads: bool) -> bool:
 
 def _warn_of_unread(columns: list[Column]) -> None:
     for column in columns:
-        if names_time(column.heading) and column.mostly(Kind.TEXT):
-            if column.kinds[Kind.STAMP] or 2 * len(set(column.cells)) <= len(column.cells):
+        dated = column is columns[0] and all(map(_SEVERAL_NUMBERS.search, column.shapes))
+        if (dated or names_time(column.heading)) and column.mostly(Kind.TEXT):
+            repeats = 2 * len(set(column.cells)) <= len(column.cells)
+            if column.kinds[Kind.STAMP] or (repeats and names_time(column.heading)):
                 raise DataError(
                     f"{column.cite(column.first_other(Kind.STAMP))} is not a date. Write dates "
                     "as 2024-01-31 12:00, or name another column with --time-dim."

@@ -130,7 +130,11 @@ def check_numeric(column: Column) -> None:
 def check_last_cell(column: Column) -> None:
     """A last line with no end is cut off if its last number lacks decimals that all others have."""
     *others, last = column.cells
-    if len(column.entries) <= _ENOUGH_TO_TELL_A_CUT or not last:
+    if len(column.entries) <= _ENOUGH_TO_TELL_A_CUT:
+        return
+    if not last:
+        message = "The file ends at a separator, with no line break. Check that it is not cut off."
+        warnings.warn(message, TidtWarning, stacklevel=1)
         return
     shapes = Column(column.frame, column.index, others, column.markers).shapes
     decimals = {len(re.split("[.,]", shape + ".")[1]) for shape in shapes}
