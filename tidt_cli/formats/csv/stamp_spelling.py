@@ -3,6 +3,7 @@
 import re
 from dataclasses import dataclass
 from datetime import datetime, timedelta
+from functools import lru_cache
 
 from tidt_cli.errors import DataError
 from tidt_cli.formats.csv.numbers import shapes
@@ -20,6 +21,7 @@ class StampSpelling:
     order: str
     fullest: str
     """A cell with all the parts, for where a neighbour leaves out midnight or the seconds."""
+    detail: tuple[int, int]
     padded: dict[str, bool]
     months: list[str]
     short_months: bool
@@ -39,7 +41,8 @@ class StampSpelling:
         words = {(match.groupdict().get("name") or "").lower() for match in matches.values()} - {""}
         months = max(MONTHS, key=lambda names: sum(_in_language(word, names) for word in words))
         fullest = max(matches, key=lambda cell: _detail(matches[cell]))
-        return cls(order, fullest, padded, months, not words <= set(months) or words == {"may"})
+        short_months = not words <= set(months) or words == {"may"}
+        return cls(order, fullest, _detail(matches[fullest]), padded, months, short_months)
 
     def spell(self, wall: int, neighbour: str) -> str:
         """The date `wall` (microseconds since 1970) in the zone and the form of `neighbour`."""
@@ -49,15 +52,11 @@ class StampSpelling:
             raise DataError(
                 "The dates would pass the year 9999. Give a shorter --horizon."
             ) from error
-        if _detail(_match(neighbour)) < _detail(_match(self.fullest)):
-            neighbour = self.fullest
-        match = _match(neighbour)
-        numbers = _numbers(moment, match)
-        text = neighbour
-        for group, name in sorted(
-            _names(match, self.order).items(), key=lambda n: -match.start(n[0])
-        ):
-            start, stop = match.span(group)
+        match, detail, places = _form(shapes([neighbour])[0], self.order)
+        if detail < self.detail and _zone(neighbour) == _zone(self.fullest):
+            return self.spell(wall, self.fullest)
+        numbers, text = _numbers(moment, match), neighbour
+        for start, stop, name in places:
             old = neighbour[start:stop]
             new = self._number(name, numbers[name], old) if name in numbers else None
             text = text[:start] + (new or _cased(self._word(name, moment, old), old)) + text[stop:]
@@ -95,6 +94,21 @@ def _match(cell: str) -> re.Match[str]:
     match = match_stamp(shapes([cell])[0])
     assert match is not None, "only cells that were read as dates are spelt from"
     return match
+
+
+@lru_cache(maxsize=256)
+def _form(
+    shape: str, order: str
+) -> tuple[re.Match[str], tuple[int, int], list[tuple[int, int, str]]]:
+    """The match of a shape, its detail, and where each part stands, the last first."""
+    match = _match(shape)
+    places = [(*match.span(group), name) for group, name in _names(match, order).items()]
+    return match, _detail(match), sorted(places, reverse=True)
+
+
+def _zone(cell: str) -> list[str]:
+    match = _match(cell)
+    return [cell[slice(*match.span(g))] for g in ("zone", "offset") if match.groupdict().get(g)]
 
 
 def _names(match: re.Match[str], order: str) -> dict[str, str]:
