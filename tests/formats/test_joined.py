@@ -89,10 +89,10 @@ def test_a_file_a_day_each_packed_its_own_way_and_one_day_absent(tidt):
 @pytest.mark.parametrize("suffix", TREES)
 def test_files_packed_differently_are_joined_as_plain_values(tidt, suffix):
     for first, scale in ((0, 0.5), (4, 0.25)):
-        raw = (TRUTH[first : first + 4] / scale).astype("i2")
+        raw = holed(TRUTH[first : first + 4] / scale, 2, -999).astype("i2")
         save(f"{first}{suffix}", record(raw, first + np.arange(4.0), scale_factor=scale))
-    tidt("impute", f"0{suffix}", f"4{suffix}", "-o", f"all{suffix}", *LINEAR)
-    assert_array_equal(load(f"all{suffix}"), TRUTH[:8])
+    tidt("impute", f"0{suffix}", f"4{suffix}", "-o", f"all{suffix}", "--missing", -999, *LINEAR)
+    assert_allclose(load(f"all{suffix}"), TRUTH[:8], rtol=1e-6)
     assert "scale_factor" not in attributes(f"all{suffix}", "v")
 
 

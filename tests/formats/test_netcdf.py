@@ -172,6 +172,13 @@ def test_a_second_run_keeps_the_first_ones_flags_and_errors(tidt):
     assert attributes("twice.nc", "v")["ancillary_variables"] == "v_flag v_stderr"
 
 
+def test_a_forecast_of_a_filled_file_continues_its_flags(tidt, impute):
+    filled = impute(record(holed(ramp(5))))
+    tidt("forecast", filled, "--horizon", 1, "--with-history", "-o", "next.nc", *LINEAR)
+    assert load("next.nc", "v_flag").tolist() == [0, 0, 0, 1, 0, 1]
+    assert_equal(attributes("next.nc", "v_flag"), attributes(filled, "v_flag"))
+
+
 def test_a_flag_of_the_files_own_is_left_alone(impute):
     arrays = record(holed(ramp()), ancillary_variables="v_flag")
     output = impute(arrays | {"v_flag": (("time",), np.full(8, 7, "i1"), {})})

@@ -64,15 +64,17 @@ def test_an_undeclared_marker_earns_a_warning(tidt):
     assert_allclose(load("in.filled.npy"), ramp(), rtol=1e-6)
 
 
-@pytest.mark.parametrize(("scale", "offset"), [(1e-30, 0), (1e30, 0), (0.1, 101325), (0, 5)])
-def test_any_scale_has_the_usual_accuracy(tidt, scale, offset):
-    wave = np.sin(np.add.outer(np.arange(48) * np.pi / 6, np.arange(3)))
-    errors = []
-    for factor, shift in ((1, 0), (scale, offset)):
-        save("in.nc", record(holed(wave * factor + shift, slice(20, 23))))
-        tidt("impute", "in.nc")
-        errors.append(np.abs(load("in.filled.nc") - (wave * factor + shift)).max())
-    assert errors[1] <= scale * (2 * errors[0] + 1e-3) + 1e-12 * offset
+def test_any_scale_has_the_usual_accuracy(tidt):
+    wave = np.sin(np.add.outer(np.arange(36) * np.pi / 6, np.arange(2)))
+
+    def error(scale, offset=0):
+        tidt("impute", save("in.nc", record(holed(wave * scale + offset, slice(20, 23)))))
+        return np.abs(load("in.filled.nc") - (wave * scale + offset)).max()
+
+    usual = 2 * error(1) + 1e-3
+    assert usual < 0.5
+    for scale, offset in ((1e-30, 0), (1e30, 0), (0.1, 101325), (0, 5)):
+        assert error(scale, offset) <= scale * usual + 1e-12 * offset
 
 
 def test_only_data_variables_are_filled(tidt):

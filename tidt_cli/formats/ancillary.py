@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from tidt_cli.formats.encoding import without
 from tidt_cli.formats.filled import Completion, Flag
 from tidt_cli.formats.names import base_of, words
 from tidt_cli.formats.protocol import Array, Region
@@ -34,9 +35,10 @@ def flag_array(completion: Completion, arrays: Arrays) -> Array:
     }
     name = _name(variable, "flag", _FLAG_TITLE, arrays)
     new = _beside(variable, name, np.dtype(np.int8), completion.flags, attrs)
+    old = arrays.get(name)
     return _merged(
         new,
-        arrays.get(name),
+        old and replace(old, attrs=without(old.attrs, "_FillValue")),  # every cell gets a flag
         lambda now, earlier: (now == Flag.OBSERVED) & (earlier == Flag.FILLED),
     )
 

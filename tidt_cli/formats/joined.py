@@ -29,7 +29,9 @@ from tidt_cli.formats.variable import labels_of
 _ADVICE = "Give files that differ only in their time steps, or fill each by itself."
 
 
-def join(inputs: list[Input], options: ReadOptions) -> tuple[list[Input], Contents]:
+def join(
+    inputs: list[Input], options: ReadOptions, missing: tuple[float, ...]
+) -> tuple[list[Input], Contents]:
     """The inputs in time order, and the first with the steps of all. With no stamps, as given."""
     if axis_number(options.time_dim) is None and holds_one_moment(inputs[0].contents):
         inputs = [lifted(each) for each in inputs]
@@ -50,7 +52,9 @@ def join(inputs: list[Input], options: ReadOptions) -> tuple[list[Input], Conten
     arrays = dict(contents.arrays)
     for array in along:
         axis = next(axis for axis, dim in enumerate(array.dims) if dim in coordinates)
-        arrays[array.name] = _chained([each.contents.arrays[array.name] for each in inputs], axis)
+        arrays[array.name] = _chained(
+            [each.contents.arrays[array.name] for each in inputs], axis, missing
+        )
     for coordinate in filter(None, coordinates.values()):
         clocks = _clocks(inputs, coordinate.name)
         for array in filter(None, (coordinate, cell_bounds(coordinate, contents))):
@@ -141,12 +145,11 @@ def _in_first_units(parts: list[Array], clocks: list[Clock]) -> Array:
     return holding(parts[0], stamps)
 
 
-def _chained(parts: list[Array], axis: int) -> Array:
+def _chained(parts: list[Array], axis: int, missing: tuple[float, ...]) -> Array:
     """One array of all. Where the files are packed differently, it holds plain floats."""
-    if all(part.dtype.kind in "iuf" for part in parts):
-        encodings = [Encoding.of(part) for part in parts]
-        if len(set(encodings)) > 1:
-            parts = [unpacked(*pair) for pair in zip(parts, encodings, strict=True)]
+    numeric = all(part.dtype.kind in "iuf" for part in parts)
+    if numeric and len(set(map(Encoding.of, parts))) > 1:
+        parts = [unpacked(part, Encoding.of(part, missing)) for part in parts]
     same = all(part.dtype == parts[0].dtype for part in parts)
     dtype = parts[0].dtype if same else np.result_type(*{part.dtype for part in parts})
     starts = np.cumsum([0, *(part.shape[axis] for part in parts)]).tolist()

@@ -26,11 +26,11 @@ class Record:
         self.stack = stack
         self.inputs: list[Input] = [open_input(name, options, stack) for name in names]
         self.contents = self.inputs[0].contents
+        self.missing = _markers(options.missing, self.inputs[0])
         if len(self.inputs) > 1:
             from tidt_cli.formats.joined import join
 
-            self.inputs, self.contents = join(self.inputs, options)
-        self.missing = _markers(options.missing, self.inputs[0])
+            self.inputs, self.contents = join(self.inputs, options, self.missing)
         self.variables: dict[str, Variable] = {}
         self.skipped: dict[str, str] = {}
         self._least_steps = least_steps

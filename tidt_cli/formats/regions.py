@@ -35,10 +35,6 @@ def contiguous_block(shape: tuple[int, ...]) -> tuple[int, ...]:
     return shape_of(next(slabs(shape, None, _BLOCK_CELLS), ())) or shape
 
 
-def whole(shape: tuple[int, ...]) -> Region:
-    return tuple(slice(0, size) for size in shape)
-
-
 def walk(array: Array, slab_bytes: int) -> Iterator[np.ndarray]:
     """All of `array`, a slab at a time."""
     return map(array.read, slabs(array.shape, array.chunks, slab_cells(slab_bytes)))
