@@ -120,6 +120,13 @@ def test_a_stray_stamp_does_not_make_a_vast_grid(tidt):
     assert "4,000,000,001 steps" in tidt("impute", "in.nc", code=1).stderr
 
 
+@pytest.mark.filterwarnings("error::RuntimeWarning")
+def test_intervals_whose_ratio_overflows_are_irregular():
+    with pytest.warns(TidtWarning, match="irregular") as caught:
+        assert len(TimeAxis.of(np.array([11, 1.1e-319, 1e-320]), {})) == 3
+    assert len(caught) == 1
+
+
 def test_a_step_with_no_stamp_is_named(tidt):
     save("in.nc", record(ramp(4), [0, 1, netCDF4.default_fillvals["f8"], 3]))
     assert "Step 3 of 'time' has no time stamp" in tidt("impute", "in.nc", code=1).stderr

@@ -55,13 +55,14 @@ def _mostly_single(counts: np.ndarray) -> bool:
     return lengths[0] == 1 and (share >= 0.5 or (share >= 0.25 and frequencies.argmax() == 0))
 
 
+@np.errstate(over="ignore", invalid="ignore")  # a guess that far off fits nothing
 def _even(ticks: np.ndarray, clock: Clock) -> Grid | None:
     intervals = np.diff(ticks)
     for guess in np.quantile(intervals, [0.5, 0.2], method="lower"):
         step = intervals[np.abs(intervals / guess - 1) < 0.45].mean()
         counts = np.rint(intervals / step)
         misfits = np.abs(intervals / step - counts) > _JITTER
-        if misfits.mean() <= _MISFITS and _mostly_single(counts):
+        if np.isfinite(counts).all() and misfits.mean() <= _MISFITS and _mostly_single(counts):
             return _line(np.concatenate([[0], counts.cumsum()]), ticks, step, clock)
     return None
 
