@@ -22,7 +22,7 @@ def seconds_to_fill(shape: Shape, repeats: int) -> float:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--shape", type=int, nargs=3, default=(200, 30, 40))
-    parser.add_argument("--repeats", type=int, default=2)
+    parser.add_argument("--repeats", type=int, default=1)
     given = parser.parse_args()
     steps, rows, columns = given.shape
     shapes = {

@@ -106,7 +106,7 @@ def main() -> None:
     parser.add_argument("cases", type=Path)
     parser.add_argument("--map", type=Path, help="draw the errors of the cloud cases here")
     parser.add_argument("--only", choices=("accuracy", "cores"))
-    parser.add_argument("--share", type=float, default=0.6, help="of a whole run's memory")
+    parser.add_argument("--share", type=float, default=0.9, help="of a whole run's memory")
     parser.add_argument("--quick", action="store_true", help="two cases and a short record")
     given = parser.parse_args()
     if given.only != "cores":

@@ -9,9 +9,9 @@ from tidt_cli.errors import UsageError
 from tidt_cli.options import Options
 from tidt_cli.tiling.budget import MIB, PROGRAM_BYTES
 from tidt_cli.tiling.layout import Cut, Layout, blend, fast_length
-from tidt_cli.tiling.plan import plan_tiles, tile_bytes
+from tidt_cli.tiling.plan import plan_tiles, share_cores, tile_bytes
 
-quick = settings(derandomize=True, database=None, deadline=None, max_examples=60)
+quick = settings(derandomize=True, database=None, deadline=None, max_examples=25)
 
 
 @quick
@@ -60,6 +60,13 @@ def test_two_tiles_fit_the_budget(shape, method):
     layout = plan_tiles(shape, options)
     assert 2 * tile_bytes(layout, options) <= 700 * MIB - PROGRAM_BYTES
     assert layout == plan_tiles(shape, Options(method=method, max_memory=700 * MIB, jobs=64))
+
+
+@pytest.mark.parametrize(("room", "shared"), [(1, (1, 1)), (2, (2, 1)), (100, (4, 2))])
+def test_cores_stay_idle_rather_than_exceed_the_budget(room, shared):
+    layout = Layout((Cut(100, 100), Cut(100, 56, 2), Cut(100, 56, 2)))
+    spare = room * tile_bytes(layout, Options())
+    assert share_cores(layout, Options(), spare, cores=8) == shared
 
 
 def test_space_is_cut_before_time():

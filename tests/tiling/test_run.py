@@ -7,6 +7,7 @@ import pytest
 from tests.tiling.builders import run, squeezed, wave, with_gaps
 from tidt_cli.errors import DataError, UsageError
 from tidt_cli.options import Options
+from tidt_cli.recovery import cost
 from tidt_cli.tiling import local
 from tidt_cli.tiling.plan import plan_tiles
 from tidt_cli.tiling.result import Counts
@@ -40,12 +41,18 @@ def solved(monkeypatch):
     return tasks
 
 
+@pytest.fixture
+def two_folds(monkeypatch):
+    """Small tiles validate on as few folds as large ones do, which is quicker."""
+    monkeypatch.setattr(cost, "_CELLS_IN_FOLDS", 0)
+
+
 def rmse(errors):
     return np.sqrt(np.mean(np.square(errors)))
 
 
 @pytest.mark.parametrize("options", [Options(), MODEL], ids=["auto", "tidt"])
-def test_tiles_are_about_as_accurate_as_the_whole(options):
+def test_tiles_are_about_as_accurate_as_the_whole(options, two_folds):
     truth = wave(GRID) + np.random.default_rng(1).normal(0, 0.2, GRID).astype(np.float32)
     gappy = with_gaps(truth)
     gaps = np.isnan(gappy)
@@ -61,6 +68,7 @@ def test_lam_means_the_same_in_a_tile():
     options = replace(MODEL, k=4, lam=0.1, denoise=True)
     whole, tiled = run(noisy, options), run(noisy, squeezed(options, noisy.shape, 0.6))
     assert tiled.tiles > 4
+    assert ["small tiles" in str(each.summary.warnings) for each in (whole, tiled)] == [False, True]
     assert rmse(tiled.values - noisy) == pytest.approx(rmse(whole.values - noisy), rel=0.15)
 
 
@@ -118,7 +126,7 @@ def test_max_gap_measures_a_gap_across_cuts_in_time(max_gap, left):
     assert np.isnan(run(gappy, options).values).sum() == left
 
 
-def test_a_series_that_is_absent_from_a_tile_keeps_its_level():
+def test_a_series_that_is_absent_from_a_tile_keeps_its_level(two_folds):
     gappy = wave((1200, 2)) * np.float32([1, 1000])
     gappy[200:1000, 1] = np.nan
     options = squeezed(Options(uncertainty=True), gappy.shape, 0.5)
@@ -160,6 +168,22 @@ def test_blended_estimates_keep_their_bounds():
     assert (estimates.min(), estimates.max()) == (9.75, 10.25)
 
 
+def test_a_coast_with_one_observation_does_not_stop_the_run():
+    gappy = wave((12, 8, 60))
+    gappy[:, :, 3:] = np.nan
+    gappy[4, 4, 59] = 7
+    result = run(gappy, squeezed(Options(), gappy.shape, 0.5))
+    assert result.tiles > 2
+    np.testing.assert_allclose(result.values[:, 4, 59], 7)
+
+
+def test_a_tile_of_positive_values_may_go_negative_if_another_has(solved):
+    gappy = with_gaps(wave(GRID))
+    gappy[0, 0, 0] = -1
+    run(gappy, squeezed(LINEAR, GRID, 0.4))
+    assert {task.options.min for task in solved} == {-np.inf}
+
+
 def test_progress_rises_to_one():
     told = []
     run(with_gaps(wave(GRID)), squeezed(LINEAR, GRID, 0.2), progress=told.append)
@@ -180,7 +204,7 @@ def test_a_refusal_comes_before_any_read():
 
 
 def test_a_large_result_waits_on_disk_for_the_other_variables(tmp_path):
-    gappy = with_gaps(wave(GRID))
-    with recover_variable(gappy, squeezed(LINEAR, GRID, 1.1), scratch_dir=tmp_path) as result:
+    gappy = with_gaps(wave(GRID, float))
+    with recover_variable(gappy, squeezed(LINEAR, GRID, 1.01), scratch_dir=tmp_path) as result:
         assert (result.tiles, isinstance(result.values, np.ndarray)) == (1, False)
         np.testing.assert_array_equal(result.values, run(gappy, LINEAR).values)

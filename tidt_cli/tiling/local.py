@@ -36,12 +36,12 @@ class LocalWorkers:
 
 
 @contextmanager
-def local_workers(threads: int, jobs: int) -> Iterator[LocalWorkers]:
-    """`threads` tiles at once, on `jobs` cores. Leaving stops each solve at its next report."""
+def local_workers(threads: int, jobs_each: int) -> Iterator[LocalWorkers]:
+    """Solve `threads` tiles at once. Leaving stops each solve at its next report."""
     abandoned = threading.Event()
     pool = ThreadPoolExecutor(threads)
     try:
-        yield LocalWorkers(pool, threads, jobs // threads, abandoned)
+        yield LocalWorkers(pool, threads, jobs_each, abandoned)
     finally:
         abandoned.set()
         pool.shutdown(cancel_futures=True)

@@ -6,6 +6,7 @@ number of cores, or a cluster, changes the time but not the output.
 
 import math
 from collections.abc import Iterator
+from dataclasses import replace
 
 from tidt_cli.errors import TidtError, UsageError
 from tidt_cli.options import Options
@@ -24,6 +25,8 @@ _TURNS = 4  # of a period, a window or a horizon, in a tile that is cut in time
 _MOST_CELLS_WHOLE = 8_000_000
 _MOST_CELLS_IN_TILE = 2_000_000
 
+_AWKWARD_COUNTS = (3, 5)  # one of two cores would sit out the last tile
+
 _CARRIED_BYTES_PER_CELL = 64  # a tile's values, mask, estimates and errors, and their blending
 
 
@@ -38,7 +41,8 @@ def plan_tiles(
     for finer in _ever_finer(layout, options, period_hints):
         layout = finer
         oversized = _cells(layout) > _MOST_CELLS_IN_TILE and _series(layout) > _AMPLE_SERIES
-        if not oversized and 2 * tile_bytes(layout, options) <= spare:
+        two_fit = 2 * tile_bytes(layout, options) <= spare
+        if two_fit and not oversized and len(layout) not in _AWKWARD_COUNTS:
             return layout
     shortfall = tile_bytes(layout, options) - spare
     if shortfall > 0:
@@ -54,6 +58,12 @@ def plan_tiles(
 def spare_bytes(shape: Shape, options: Options) -> int:
     """The budget, less the program itself and the map of the land."""
     return memory_budget(options.max_memory) - PROGRAM_BYTES - math.prod(shape[1:])
+
+
+def is_cramped(layout: Layout, options: Options) -> bool:
+    """Whether the cuts leave so few series in a tile that accuracy suffers."""
+    cut_in_space = any(cut.count > 1 for cut in layout.cuts[1:])
+    return _joins_series(options) and cut_in_space and _series(layout) < _AMPLE_SERIES / 2
 
 
 def solved_shape(layout: Layout, options: Options) -> Shape:
@@ -76,11 +86,19 @@ def uses_dft(options: Options) -> bool:
     return options.method == "tidt" and options.transform in (None, "dft")
 
 
-def tile_bytes(layout: Layout, options: Options) -> int:
-    """The memory that one tile takes while it is solved."""
-    return peak_bytes(solved_shape(layout, options), options, layout.horizon) + carried_bytes(
-        layout
-    )
+def tile_bytes(layout: Layout, options: Options, jobs: int = 1) -> int:
+    """The memory that one tile takes while `jobs` threads solve it."""
+    solving = peak_bytes(solved_shape(layout, options), replace(options, jobs=jobs), layout.horizon)
+    return solving + carried_bytes(layout)
+
+
+def share_cores(layout: Layout, options: Options, spare: int, cores: int) -> tuple[int, int]:
+    """How many tiles to solve at once within `spare` bytes, and the threads for each."""
+    tiles = min(cores, len(layout), spare // max(tile_bytes(layout, options), 1))
+    jobs = cores // tiles
+    while tiles * tile_bytes(layout, options, jobs) > spare:
+        jobs -= 1
+    return tiles, jobs
 
 
 def carried_bytes(layout: Layout) -> int:
@@ -93,7 +111,7 @@ def _ever_finer(layout: Layout, options: Options, hints: tuple[float, ...]) -> I
 
     A baseline treats each series alone, so it loses nothing until time is cut.
     """
-    alone = options.method not in ("auto", "tidt")
+    alone = not _joins_series(options)
     needed = _TURNS * max(options.k or 0, layout.horizon, *options.period)
     wished = _TURNS * max(hints, default=0)
     for series, steps in (
@@ -110,6 +128,10 @@ def _ever_finer(layout: Layout, options: Options, hints: tuple[float, ...]) -> I
                 break
             layout = shorter
             yield layout
+
+
+def _joins_series(options: Options) -> bool:
+    return options.method in ("auto", "tidt")
 
 
 def _series(layout: Layout) -> int:

@@ -11,7 +11,7 @@ from tidt_cli.core.threads import usable_cores
 from tidt_cli.options import Options
 from tidt_cli.tiling.layout import Layout
 from tidt_cli.tiling.local import local_workers
-from tidt_cli.tiling.plan import carried_bytes, plan_tiles, spare_bytes, tile_bytes
+from tidt_cli.tiling.plan import carried_bytes, plan_tiles, share_cores, spare_bytes
 from tidt_cli.tiling.regions import Readable, whole
 from tidt_cli.tiling.result import RecoveredVariable
 from tidt_cli.tiling.scratch import ScratchArray
@@ -19,7 +19,7 @@ from tidt_cli.tiling.task import Request, Task, Workers
 from tidt_cli.tiling.tiled import recover_tiled
 
 # A file's variables are all held until it is written, so each keeps only this share of the budget.
-_HELD_SHARE = 1 / 128
+_HELD_SHARE = 1 / 256
 
 
 @contextmanager
@@ -54,9 +54,7 @@ def _workers(request: Request, layout: Layout) -> AbstractContextManager[Workers
         from tidt_cli.tiling.cluster import cluster_workers  # slow to import, and an extra
 
         return cluster_workers(options.scheduler, most=spare // max(carried_bytes(layout), 1))
-    jobs = options.jobs or usable_cores()
-    fitting = spare // max(tile_bytes(layout, options), 1)
-    return local_workers(min(jobs, len(layout), fitting), jobs)
+    return local_workers(*share_cores(layout, options, spare, options.jobs or usable_cores()))
 
 
 def _recover_whole(

@@ -16,7 +16,9 @@ def tile_options(
     options: Options, staged: Readable, survey: Survey, layout: Layout, hints: tuple[float, ...]
 ) -> Options:
     """`options` with the sign rule, the periods, the window and λ settled for all the tiles."""
-    if options.min is None and survey.lowest < 0:
+    # Each column of a table has its own sign, which a tile sees unless it is cut in time.
+    partial_view = len(staged.shape) > 2 or layout.cuts[0].count > 1
+    if options.min is None and survey.lowest < 0 and partial_view:
         options = replace(options, min=-math.inf)  # though some tile may see no negative value
     steps = layout.tile_shape[0]
     if options.method in ("auto", "tidt", "seasonal") and not options.period:

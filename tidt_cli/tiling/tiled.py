@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterator
 from contextlib import ExitStack, closing
+from dataclasses import replace
 
 from tidt_cli.core.model import Progress
 from tidt_cli.errors import DataError
@@ -11,7 +12,7 @@ from tidt_cli.tiling.dispatch import solve_tiles
 from tidt_cli.tiling.layout import Layout
 from tidt_cli.tiling.merge import merge_summaries
 from tidt_cli.tiling.mosaic import Mosaic
-from tidt_cli.tiling.plan import solved_shape, spare_bytes
+from tidt_cli.tiling.plan import is_cramped, solved_shape, spare_bytes
 from tidt_cli.tiling.regions import Region, extent, slabs
 from tidt_cli.tiling.result import RecoveredVariable
 from tidt_cli.tiling.scratch import ScratchArray, scratch_folder
@@ -21,6 +22,10 @@ from tidt_cli.tiling.task import Request, Workers
 
 _STAGING_BYTES_PER_CELL = 48  # a slab raw, decoded, and in the survey's sums
 _STAGING_SHARE = 0.02  # of the progress bar
+_CRAMPED = (
+    "The memory budget allows only small tiles, which are slower and less accurate. "
+    "Raise --max-memory if you can."
+)
 
 
 def recover_tiled(
@@ -48,6 +53,8 @@ def recover_tiled(
     staged.close()
     progress(1.0)
     summary = merge_summaries(options.method, summaries)
+    if is_cramped(layout, options):
+        summary = replace(summary, warnings=(*summary.warnings, _CRAMPED))
     steps = source.shape[0]
     return RecoveredVariable.counted(values, stderr, summary, steps, survey.missing, len(layout))
 
