@@ -1,6 +1,6 @@
 """A tiled run on one core and on two, and what follows for a global record. Linux only.
 
-The run has the record's length and tiles, on a grid of a few of them. `benchmarks.tiling` runs it.
+The run has the record's length, on a grid of a few small tiles. `benchmarks.tiling` runs it.
 """
 
 import math
@@ -19,7 +19,7 @@ from tidt_cli.tiling.budget import PROGRAM_BYTES, size_text
 from tidt_cli.tiling.layout import Layout
 from tidt_cli.tiling.plan import plan_tiles, tile_bytes
 
-GLOBE, PATCH = (720, 1440), (43, 43)
+GLOBE, PATCH = (720, 1440), (22, 22)
 NODE_CORES, CLUSTER_NODES = 64, 8
 SENT_BYTES_PER_CELL = 9  # values and mask out, values back
 NETWORK_BYTES_PER_SECOND = 1.25e9  # 10 Gbit/s
@@ -55,7 +55,7 @@ def time_on(cores: int, path: Path, budget: int) -> Timing:
 
 def print_cores_and_estimate(steps: int) -> None:
     shape = (steps, *PATCH)
-    budget = PROGRAM_BYTES + int(0.7 * tile_bytes(plan_tiles(shape, Options()), Options()))
+    budget = PROGRAM_BYTES + int(0.95 * tile_bytes(plan_tiles(shape, Options()), Options()))
     layout = plan_tiles(shape, Options(max_memory=budget))
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder, "patch.nc")

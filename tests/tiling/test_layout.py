@@ -1,4 +1,5 @@
 import re
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -77,6 +78,14 @@ def test_space_is_cut_before_time():
 def test_a_cut_in_time_keeps_several_windows_and_periods():
     options = Options(k=100, period=(365.25,), max_memory=400 * MIB)
     assert 4 * 365.25 <= plan_tiles((100_000, 40, 40), options).tile_shape[0] < 100_000
+
+
+@pytest.mark.parametrize("period", [8765.82, 700.3])
+def test_a_period_need_not_be_a_whole_number_of_steps(period):
+    for options, hints in ((Options(period=(period,)), ()), (Options(), (period,))):
+        layout = plan_tiles((2_000_000, 3), replace(options, max_memory=300 * MIB), 0, hints)
+        assert layout.cuts[0].spans()[-1].stop == 2_000_000
+        assert 4 * period <= layout.tile_shape[0] < 2_000_000
 
 
 def test_a_huge_budget_still_gives_tiles_for_many_cores():

@@ -112,8 +112,8 @@ def _ever_finer(layout: Layout, options: Options, hints: tuple[float, ...]) -> I
     A baseline treats each series alone, so it loses nothing until time is cut.
     """
     alone = not _joins_series(options)
-    needed = _TURNS * max(options.k or 0, layout.horizon, *options.period)
-    wished = _TURNS * max(hints, default=0)
+    needed = math.ceil(_TURNS * max(options.k or 0, layout.horizon, *options.period))
+    wished = math.ceil(_TURNS * max(hints, default=0))
     for series, steps in (
         (_AMPLE_SERIES, max(_AMPLE_STEPS, needed, wished)),
         (_FEWEST_SERIES, max(_FEWEST_STEPS, needed)),
