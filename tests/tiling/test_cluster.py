@@ -20,7 +20,7 @@ from tidt_cli.tiling import cluster
 from tidt_cli.tiling.cluster import ClusterError
 
 GAPPY = with_gaps(wave((16, 24, 30)))
-OPTIONS = squeezed(Options(method="tidt", k=6, holdout=False), GAPPY.shape, 0.6)
+OPTIONS = squeezed(Options(method="tidt", k=6, holdout=False), GAPPY.shape, 0.3)
 LOOPBACK = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
 
 

@@ -6,6 +6,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from tests.tiling.builders import squeezed
 from tidt_cli.errors import UsageError
 from tidt_cli.options import Options
 from tidt_cli.tiling.budget import MIB, PROGRAM_BYTES
@@ -68,6 +69,11 @@ def test_cores_stay_idle_rather_than_exceed_the_budget(room, shared):
     layout = Layout((Cut(100, 100), Cut(100, 56, 2), Cut(100, 56, 2)))
     spare = room * tile_bytes(layout, Options())
     assert share_cores(layout, Options(), spare, cores=8) == shared
+
+
+def test_tiles_are_not_made_tiny_for_the_sake_of_a_second_core():
+    shape = (200, 19, 25)
+    assert len(plan_tiles(shape, squeezed(Options(), shape, 0.9))) == 2
 
 
 def test_space_is_cut_before_time():

@@ -8,7 +8,7 @@ from tests.tiling.builders import run, squeezed, wave, with_gaps
 from tidt_cli.errors import DataError, UsageError
 from tidt_cli.options import Options
 from tidt_cli.recovery import cost
-from tidt_cli.tiling import local
+from tidt_cli.tiling import local, plan
 from tidt_cli.tiling.plan import plan_tiles
 from tidt_cli.tiling.result import Counts
 from tidt_cli.tiling.run import recover_variable
@@ -66,13 +66,14 @@ def test_tiles_are_about_as_accurate_as_the_whole(options, two_folds):
 def test_lam_means_the_same_in_a_tile():
     noisy = np.random.default_rng(0).normal(size=(12, 24, 40))
     options = replace(MODEL, k=4, lam=0.1, denoise=True)
-    whole, tiled = run(noisy, options), run(noisy, squeezed(options, noisy.shape, 0.6))
+    whole, tiled = run(noisy, options), run(noisy, squeezed(options, noisy.shape, 0.3))
     assert tiled.tiles > 4
     assert ["small tiles" in str(each.summary.warnings) for each in (whole, tiled)] == [False, True]
     assert rmse(tiled.values - noisy) == pytest.approx(rmse(whole.values - noisy), rel=0.15)
 
 
 def test_the_order_of_completion_does_not_matter(monkeypatch):
+    monkeypatch.setattr(plan, "_TINY_CELLS", 0)  # so that two tiles fit at once
     gappy = with_gaps(wave((12, 16, 24)))
     options = squeezed(replace(MODEL, k=4, jobs=1), gappy.shape, 1 - 1e-3)
     in_order = run(gappy, options)

@@ -25,6 +25,7 @@ _TURNS = 4  # of a period, a window or a horizon, in a tile that is cut in time
 _MOST_CELLS_WHOLE = 8_000_000
 _MOST_CELLS_IN_TILE = 2_000_000
 
+_TINY_CELLS = 50_000  # a cramped tile this small loses more than a second core wins
 _AWKWARD_COUNTS = (3, 5)  # one of two cores would sit out the last tile
 
 _CARRIED_BYTES_PER_CELL = 64  # a tile's values, mask, estimates and errors, and their blending
@@ -33,16 +34,21 @@ _CARRIED_BYTES_PER_CELL = 64  # a tile's values, mask, estimates and errors, and
 def plan_tiles(
     shape: Shape, options: Options, horizon: int = 0, period_hints: tuple[float, ...] = ()
 ) -> Layout:
-    """One tile if the variable fits. Else tiles of which two fit at once, or at least one."""
+    """One tile if the variable fits. Else tiles of which two fit at once, unless those are tiny."""
     spare = spare_bytes(shape, options)
     layout = Layout(tuple(Cut(size, size) for size in shape), horizon)
     if _cells(layout) <= _MOST_CELLS_WHOLE and tile_bytes(layout, options) <= spare:
         return layout
+    largest = None  # of the tiles that fit at all
     for finer in _ever_finer(layout, options, period_hints):
         layout = finer
+        room = spare // tile_bytes(layout, options)
+        if largest is None and room >= 1:
+            largest = layout
+        if largest is not None and is_cramped(layout, options) and _cells(layout) < _TINY_CELLS:
+            return largest
         oversized = _cells(layout) > _MOST_CELLS_IN_TILE and _series(layout) > _AMPLE_SERIES
-        two_fit = 2 * tile_bytes(layout, options) <= spare
-        if two_fit and not oversized and len(layout) not in _AWKWARD_COUNTS:
+        if room >= 2 and not oversized and len(layout) not in _AWKWARD_COUNTS:
             return layout
     shortfall = tile_bytes(layout, options) - spare
     if shortfall > 0:
