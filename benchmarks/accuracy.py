@@ -37,7 +37,7 @@ def run(case: Case) -> Row:
     values, stderr = np.asarray(result.values), np.asarray(result.stderr)
     rmse, errors = case.rmse(values), case.errors(values)
     inside = np.abs(errors) <= NORMAL_90 * stderr[case.hidden[-len(stderr) :]]
-    reported = result.report["holdout"]["rmse"] / rmse
+    reported = result.holdout.score.rmse / rmse
     return Row(case.name, rmse, rmse / case.best_baseline_rmse, inside.mean(), reported, seconds)
 
 

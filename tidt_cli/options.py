@@ -67,8 +67,10 @@ class Options:
         for period in self.period:
             if not 2 <= period < math.inf:
                 raise UsageError(f"--period is {period:g}. Give it in time steps, 2 or more.")
-        if any(bound is not None and math.isnan(bound) for bound in (self.min, self.max)):
-            raise UsageError("--min or --max is not a number. Give a number, or leave it out.")
+        for name, impossible in (("min", math.inf), ("max", -math.inf)):
+            bound = getattr(self, name)
+            if bound is not None and (math.isnan(bound) or bound == impossible):
+                raise UsageError(f"--{name} is {bound:g}. Give a finite number, or leave it out.")
         if self.min is not None and self.max is not None and self.min > self.max:
             raise UsageError(f"--min {self.min:g} is above --max {self.max:g}. Swap them.")
 

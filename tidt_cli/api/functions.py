@@ -127,6 +127,7 @@ def _fill(tensor: Tensor, options: Options, mask: Any, horizon: int, with_histor
         tensor.source(),
         options,
         horizon=horizon,
+        with_history=with_history,
         wanted=None if mask is None else tensor.wanted(mask, horizon),
         period_hints=tensor.time.period_hints,
         valid_range=tensor.valid_range,

@@ -22,6 +22,7 @@ def fill_variable(
     options: Options,
     *,
     horizon: int = 0,
+    with_history: bool = True,
     wanted: Readable | None = None,
     period_hints: tuple[float, ...] = (),
     valid_range: Bounds = (None, None),
@@ -30,6 +31,8 @@ def fill_variable(
     prefix: str = "",
 ) -> Iterator[RecoveredVariable]:
     """Recover `source` inside its valid range, and issue the warnings, each after `prefix`."""
+    if horizon and not with_history:  # the forecast does not depend on the gaps' estimates
+        options = replace(options, max_gap=0)
     with recover_variable(
         source,
         _within(options, valid_range),

@@ -14,6 +14,8 @@ Reader = Callable[[Region], np.ndarray]
 # A writer holds a slab several times over: raw, decoded, estimated, and some masks.
 _BYTES_PER_CELL = 64
 _BLOCK_CELLS = 2**14
+# HDF5 takes some 6 KB for each chunk that one call touches, however small the chunk is.
+_MOST_CHUNKS = 1024
 
 
 def slabs(shape: tuple[int, ...], chunks: tuple[int, ...] | None, cells: int) -> Iterator[Region]:
@@ -46,8 +48,30 @@ def slab_cells(slab_bytes: int) -> int:
 
 def pour(array: Array, target: Any, chunks: tuple[int, ...] | None, slab_bytes: int) -> None:
     """Assign `array` to `target` slab by slab, so that each of its `chunks` is written once."""
-    for region in slabs(array.shape, chunks or array.chunks, slab_cells(slab_bytes)):
+    cells = slab_cells(slab_bytes)
+    if chunks:
+        cells = min(cells, _MOST_CHUNKS * math.prod(chunks))
+    for region in slabs(array.shape, chunks or array.chunks, cells):
         target[region or ...] = array.read(region)
+
+
+def in_few_chunks(read: Reader, chunks: tuple[int, ...] | None, dtype: np.dtype) -> Reader:
+    """A reader that asks `read` for a bounded number of `chunks` at a time."""
+    if not chunks:
+        return read
+
+    def read_parts(region: Region) -> np.ndarray:
+        shape = shape_of(region)
+        parts = list(slabs(shape, chunks, _MOST_CHUNKS * math.prod(chunks)))
+        if len(parts) < 2:
+            return read(region)
+        values = np.empty(shape, dtype)
+        for part in parts:
+            pairs = zip(region, part, strict=True)
+            values[part] = read(tuple(slice(a.start + b.start, a.start + b.stop) for a, b in pairs))
+        return values
+
+    return read_parts
 
 
 def normalise(region: Region | slice, shape: tuple[int, ...]) -> Region:

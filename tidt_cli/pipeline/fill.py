@@ -120,6 +120,7 @@ def _recover_all(
             variable,
             options,
             horizon=job.horizon,
+            with_history=job.with_history or bool(job.plot),
             wanted=masks[variable.name],
             period_hints=variable.time.period_hints,
             valid_range=variable.valid_range,

@@ -85,7 +85,7 @@ def _clearest_peak(
     power = (np.abs(np.fft.rfft(patterns, _OVERSAMPLING * steps, axis=0)) ** 2).sum(1)
     frequency = np.fft.rfftfreq(_OVERSAMPLING * steps)
     energy = (patterns**2).sum(0)
-    independent = energy.sum() ** 2 / (energy**2).sum()
+    independent = max(energy.sum() ** 2 / (energy**2).sum(), 1)
     height = power / _surroundings(power)
 
     mirrored = np.pad(power, 1, mode="reflect")

@@ -37,8 +37,12 @@ def find_cycles(
         choices = [_period_of(line, lines, hints, periods, steps) for line in left]
         explained = [[line for line in left if _is_harmonic(line, c, steps)] for c in choices]
         best = int(np.argmax([len(group) for group in explained])) if periods else 0
-        periods.append(choices[best])
+        period = choices[best]
+        if len(explained[best]) > 1:  # a half year that came first was a harmonic of the year
+            periods = [each for each in periods if period / each not in (2, 3, 4)]
+        periods.append(period)
         left = [line for line in left if line != left[best] and line not in explained[best]]
+        left = [line for line in left if not _is_sideband(line, period, steps)]
     if len(periods) == 1:
         periods += _echo(values, seen, periods[0])
     return tuple(sorted(set(periods))), lines
@@ -61,6 +65,12 @@ def _some_series(sample: Sample) -> tuple[np.ndarray, np.ndarray]:
 def _is_harmonic(frequency: float, period: float, steps: int) -> bool:
     order = round(frequency * period)
     return order >= 1 and abs(frequency - order / period) * steps < _SAME_LINE
+
+
+def _is_sideband(frequency: float, period: float, steps: int) -> bool:
+    """A cycle whose strength changes slowly has weaker lines close beside its own."""
+    order = round(frequency * period)
+    return order >= 1 and abs(frequency * period - order) < min(max(3 * period / steps, 0.01), 0.03)
 
 
 def _period_of(

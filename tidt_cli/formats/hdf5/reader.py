@@ -11,7 +11,7 @@ import numpy as np
 from tidt_cli.formats.handles import Handle
 from tidt_cli.formats.names import child, group_of, resolve
 from tidt_cli.formats.protocol import Array, Contents, Region
-from tidt_cli.formats.regions import shape_of
+from tidt_cli.formats.regions import in_few_chunks, shape_of
 from tidt_cli.formats.settings import ReadOptions
 from tidt_cli.formats.variable import printable
 
@@ -95,7 +95,8 @@ def _array(name: str, dataset: h5py.Dataset, dims: tuple[str, ...], handle: Hand
     fill = dataset.fillvalue or None if dtype.kind in "iuf" else None
     categorical = h5py.check_enum_dtype(dtype) is not None
     shape, chunks = dataset.shape, dataset.chunks
-    return Array(name, dims, shape, dtype, read_region, attrs, chunks, fill, categorical)
+    read = in_few_chunks(read_region, chunks, dtype)
+    return Array(name, dims, shape, dtype, read, attrs, chunks, fill, categorical)
 
 
 def _attributes(owner: Any) -> dict[str, Any]:

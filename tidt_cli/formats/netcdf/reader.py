@@ -15,7 +15,7 @@ from tidt_cli.formats.names import child
 from tidt_cli.formats.netcdf.attributes import attributes
 from tidt_cli.formats.netcdf.classic import check_complete
 from tidt_cli.formats.protocol import Array, Contents, Region
-from tidt_cli.formats.regions import shape_of
+from tidt_cli.formats.regions import in_few_chunks, shape_of
 from tidt_cli.formats.settings import ReadOptions
 
 _CHUNK_CACHE_BYTES = 2**22  # for each variable; slabs are whole chunks, so more would go unused
@@ -76,15 +76,16 @@ def _array(variable: Any, handle: Handle) -> Array:
             return np.array([values, None], object)[:1].reshape(())
         return np.asarray(values, dtype).reshape(shape_of(region))
 
-    chunks = variable.chunking()
+    chunking = variable.chunking()
+    chunks = tuple(chunking) if isinstance(chunking, list) else None
     return Array(
         name,
         tuple(map(dim_path, variable.get_dims())),
         variable.shape,
         dtype,
-        read_region,
+        in_few_chunks(read_region, chunks, dtype),
         attributes(variable),
-        tuple(chunks) if isinstance(chunks, list) else None,
+        chunks,
         _default_fill(variable, dtype),
         categorical=isinstance(variable.datatype, netCDF4.EnumType),
     )

@@ -1,10 +1,14 @@
 """The simple estimates that users compare with. Each completes a table whose gaps are zero."""
 
+from itertools import pairwise
+
 import numpy as np
 
 from tidt_cli.recovery.gaps import gap_ends
 
 _TREND_STEPS = 12
+_SWEEPS = 3
+_MOST_DENSE_BINS = 64
 
 
 def linear(values: np.ndarray, seen: np.ndarray) -> np.ndarray:
@@ -36,16 +40,21 @@ def damped_trend(values: np.ndarray, seen: np.ndarray) -> np.ndarray:
 
 
 def seasonal(values: np.ndarray, seen: np.ndarray, periods: tuple[float, ...]) -> np.ndarray:
-    """The climatology: the mean at each phase of each period, shortest period first."""
-    cycle = np.zeros_like(values)
-    for rank, period in enumerate(sorted(periods)):
+    """The climatology: the mean at each phase of each period, of what the other periods leave."""
+    periods = tuple(sorted(periods, key=lambda period: (period % 1 > 0, period)))
+    nested = all(longer % shorter == 0 for shorter, longer in pairwise(periods))
+    cycle, means = np.zeros_like(values), {}
+    for period in periods * (1 if nested else _SWEEPS):
         phase, bins = _phases(len(values), period)
+        if period in means:
+            cycle -= means[period][phase]
         total = _sum_by_phase((values - cycle) * seen, phase, bins)
         count = _sum_by_phase(seen.astype(values.dtype), phase, bins)
-        if rank == 0:
-            cycle += _around(total / np.maximum(count, 1), count > 0)[phase]
-        else:  # a longer period has few turns, so its correction is shrunk
-            cycle += (total / (count + 0.5))[phase]
+        if period == periods[0]:
+            means[period] = _around(total / np.maximum(count, 1), count > 0)
+        else:  # a further period may have few turns, so its correction is shrunk
+            means[period] = total / (count + 0.5)
+        cycle += means[period][phase]
     return cycle
 
 
@@ -58,6 +67,8 @@ def _phases(steps: int, period: float) -> tuple[np.ndarray, int]:
 
 
 def _sum_by_phase(values: np.ndarray, phase: np.ndarray, bins: int) -> np.ndarray:
+    if bins <= _MOST_DENSE_BINS:
+        return (np.arange(bins)[:, None] == phase).astype(values.dtype) @ values
     order = np.argsort(phase, kind="stable")
     present, starts = np.unique(phase[order], return_index=True)
     total = np.zeros((bins, values.shape[1]), values.dtype)

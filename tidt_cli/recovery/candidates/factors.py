@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-_MOST_FACTORS, _MOST_SERIES = 20, 400
+_MOST_FACTORS, _MOST_SERIES = 20, 200
 _ITERATIONS = 12
 _LEAST_NOISE = 1e-3
 
@@ -27,14 +27,14 @@ class Factors:
         rank = max(min(_MOST_FACTORS, series // 2, int(seen.any(1).sum()) // 3), 1)
         some = np.sort(np.random.default_rng(0).permutation(series)[:_MOST_SERIES])
         fit = _Fit(start[:, some], seen[:, some], _leading(start[:, some], rank))
-        for _ in range(_ITERATIONS):
+        whole_steps = (seen.all(1) == seen.any(1)).all()  # then the start is nearly the answer
+        for _ in range(_ITERATIONS // 4 if whole_steps else _ITERATIONS):
             scores, second = fit.scores()
             fit.regress(scores, second)
         if len(some) < series:
-            strength, fit = fit.strength, _Fit(start, seen, np.zeros((series, rank), np.float32))
-            fit.strength = strength
-            for _ in range(2):
-                fit.regress(scores, second)
+            few, fit = fit, _Fit(start, seen, np.zeros((series, rank), np.float32))
+            fit.strength, fit.noise[:] = few.strength, np.median(few.noise)
+            fit.regress(scores, second)
         return cls(scores @ fit.loadings.T, fit.loadings[:, :rank], np.sqrt(fit.noise))
 
 

@@ -8,6 +8,7 @@ WHITE = 0  # the index of uncorrelated noise
 
 _SHORTEST_MEMORY, _MEMORY_RATIO = 1.5, 4
 _TURNS_REMEMBERED = 3
+_MANY_TURNS = 30  # from here on a cycle may also change slowly, as a day does with the seasons
 
 
 @dataclass(frozen=True)
@@ -24,15 +25,21 @@ class Kernels:
         kernels = [lag == 0, np.ones(lags)]
         memory = _SHORTEST_MEMORY
         while memory < 4 * steps:
-            smooth = 3**0.5 * lag / memory
-            kernels += [np.exp(-lag / memory), (1 + smooth) * np.exp(-smooth)]
+            kernels += [np.exp(-lag / memory), _smooth(lag / memory)]
             memory *= _MEMORY_RATIO
         reference = 1e6 + np.exp(-lag / steps)
         for rank, (period, frequencies) in enumerate(_harmonics(periods, steps)):
             cycle = np.cos(2 * np.pi * np.outer(frequencies, lag)).mean(0)
             kernels += [cycle, cycle * np.exp(-lag / (_TURNS_REMEMBERED * period))]
+            if steps > _MANY_TURNS * period:
+                kernels.append(cycle * _smooth(lag / (steps / 8)))
             reference += 1e3 * 0.7**rank * cycle
         return cls(np.array(kernels, float), reference)
+
+
+def _smooth(lag: np.ndarray) -> np.ndarray:
+    """Matérn's kernel of order 3/2. Its paths have a slope, so it continues a trend."""
+    return (1 + 3**0.5 * lag) * np.exp(-(3**0.5) * lag)
 
 
 def _harmonics(periods: tuple[float, ...], steps: int) -> list[tuple[float, np.ndarray]]:

@@ -8,7 +8,7 @@ import numpy as np
 from tidt_cli.core.frequencies import half_multiplicity
 from tidt_cli.recovery.kriging.kernels import Kernels
 
-_MOST_DENSE_ROWS = 400
+_MOST_DENSE_ROWS = (400, 800)
 _PADDING = 48
 
 
@@ -25,10 +25,11 @@ class TimeBasis(Protocol):
     def inverse(self, coefficients: np.ndarray) -> np.ndarray: ...
 
 
-def time_basis(observed: np.ndarray, periods: tuple[float, ...]) -> TimeBasis:
+def time_basis(observed: np.ndarray, series: int, periods: tuple[float, ...]) -> TimeBasis:
     """The basis for a record whose steps with any observation are marked in `observed`."""
     rows = np.flatnonzero(observed)
-    kind = Eigenvectors if len(rows) <= _MOST_DENSE_ROWS else Fourier
+    most = np.clip(4 * series, *_MOST_DENSE_ROWS)  # many series repay a larger eigenproblem
+    kind = Eigenvectors if len(rows) <= most else Fourier
     return kind(rows, len(observed), periods)
 
 
