@@ -168,7 +168,7 @@ def test_a_tensor_with_no_observation_is_refused():
 
 
 def test_hankel_tensors_beyond_the_memory_are_refused(monkeypatch):
-    monkeypatch.setattr(admm, "machine_bytes", lambda: 10_000)
+    monkeypatch.setattr(admm, "usable_bytes", lambda: 10_000)
     with pytest.raises(DataError, match="--solver spectral"):
         complete(GAPPY, Model(6, solver="admm"))
     assert complete(GAPPY, Model(6)).converged

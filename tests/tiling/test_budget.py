@@ -1,38 +1,9 @@
-from tidt_cli.tiling import budget
-from tidt_cli.tiling.budget import MIB, cgroup_limits, memory_budget, size_text
-
-
-def write(root, files):
-    for name, text in files.items():
-        (root / name).parent.mkdir(parents=True, exist_ok=True)
-        (root / name).write_text(text)
-
-
-def test_a_limit_on_a_parent_group_counts(tmp_path):
-    files = {
-        "proc/self/cgroup": "0::/jobs/nightly\n",
-        "sys/fs/cgroup/jobs/nightly/memory.max": "max\n",
-        "sys/fs/cgroup/jobs/memory.max": "4096\n",
-    }
-    write(tmp_path, files)
-    assert list(cgroup_limits(tmp_path)) == [4096]
-
-
-def test_a_version_1_container_sees_its_limit_at_the_top(tmp_path):
-    files = {
-        "proc/self/cgroup": "5:cpu:/docker/a\n4:memory:/docker/a\n",
-        "sys/fs/cgroup/memory/memory.limit_in_bytes": "512\n",
-    }
-    write(tmp_path, files)
-    assert list(cgroup_limits(tmp_path)) == [512]
-
-
-def test_a_system_without_cgroups_has_no_limit(tmp_path):
-    assert list(cgroup_limits(tmp_path)) == []
+from tidt_cli.core import memory
+from tidt_cli.tiling.budget import MIB, memory_budget, size_text
 
 
 def test_the_default_is_half_of_the_tightest_limit(monkeypatch):
-    monkeypatch.setattr(budget, "cgroup_limits", lambda: [900 * MIB, 600 * MIB])
+    monkeypatch.setattr(memory, "cgroup_limits", lambda: [900 * MIB, 600 * MIB])
     assert memory_budget(None) == 300 * MIB
     assert memory_budget(2000 * MIB) == 2000 * MIB
 

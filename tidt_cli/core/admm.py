@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from tidt_cli.core.hankel import adjoint, embed
-from tidt_cli.core.memory import machine_bytes
+from tidt_cli.core.memory import usable_bytes
 from tidt_cli.core.model import Effort, Model, Solution
 from tidt_cli.core.scaling import rescale
 from tidt_cli.core.threads import batches, map_threads
@@ -44,12 +44,12 @@ def solve_published(
 
 
 def check_memory(shape: tuple[int, ...], model: Model) -> None:
-    """Refuse a record whose two Hankel tensors would not fit in the machine."""
-    needed = 2 * 8 * model.window * math.prod(shape)
-    if needed > 0.8 * machine_bytes():
+    """Refuse a record whose two Hankel tensors would not fit in memory."""
+    needed, usable = 2 * 8 * model.window * math.prod(shape), usable_bytes()
+    if needed > 0.8 * usable:
         raise DataError(
             f"--solver {model.solver} needs {needed / 2**30:,.1f} GiB for its Hankel tensors, "
-            f"and this machine has {machine_bytes() / 2**30:,.1f}. "
+            f"and this process can have {usable / 2**30:,.1f}. "
             "Use --solver spectral, which builds none, or a smaller --k."
         )
 

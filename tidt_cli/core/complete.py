@@ -5,7 +5,14 @@ from dataclasses import replace
 import numpy as np
 
 from tidt_cli.core.admm import check_memory, solve_admm, solve_published
-from tidt_cli.core.model import DEFAULT_TOLERANCE, Effort, Model, Progress, Solution
+from tidt_cli.core.model import (
+    DEFAULT_TOLERANCE,
+    Effort,
+    Model,
+    Progress,
+    Solution,
+    ignore_progress,
+)
 from tidt_cli.core.padding import pad
 from tidt_cli.core.spectral import solve_spectral
 from tidt_cli.core.threads import single_threaded_blas
@@ -29,7 +36,7 @@ def complete(
     share of it; 0.05 gives a rough solve in two or three iterations. The other two solvers keep
     the paper's own rule. The result does not depend on `jobs`.
     """
-    effort = Effort(jobs, tolerance, progress or Effort.progress)
+    effort = Effort(jobs, tolerance, progress or ignore_progress)
     seen = np.isfinite(values)
     if np.isinf(values).any():
         values = np.where(seen, values, np.nan)

@@ -24,7 +24,7 @@ class Model:
     seed: int = 0  # of the random transform
 
 
-def _ignore(fraction: float) -> None:
+def ignore_progress(fraction: float) -> None:
     """The progress callback of a caller who has none."""
 
 
@@ -34,7 +34,7 @@ class Effort:
 
     jobs: int = 1
     tolerance: float = DEFAULT_TOLERANCE
-    progress: Progress = _ignore
+    progress: Progress = ignore_progress
 
 
 @dataclass(frozen=True)

@@ -16,7 +16,7 @@ from tidt_cli.core.frequencies import power
 from tidt_cli.core.gap_system import BATCH_CELLS, GapSystem
 from tidt_cli.core.model import Effort, Model, Solution
 from tidt_cli.core.scaling import Scaled, rescale
-from tidt_cli.core.stopping import Measures, Schedule
+from tidt_cli.core.stopping import Measures, SolverSchedule
 from tidt_cli.core.threads import batches, map_threads
 from tidt_cli.core.transforms import Transform
 from tidt_cli.core.weights import norm_weights
@@ -34,7 +34,7 @@ def solve_spectral(
 ) -> Solution:
     """Reweight, with momentum, from the gaps of `start` or else from each series' mean."""
     problem = _Problem(rescale(values, model.lam, transform), model.window, transform, effort.jobs)
-    schedule = Schedule(effort.tolerance, exact=not problem.scaled.slack)
+    schedule = SolverSchedule(effort.tolerance, exact=not problem.scaled.slack)
     estimate = before = problem.first_estimate(start)
     size = problem.white_size
     while not schedule.finished:

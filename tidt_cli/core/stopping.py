@@ -20,7 +20,7 @@ class Measures:
     mean_singular_value: float
 
 
-class Schedule:
+class SolverSchedule:
     """Estimates how far the objective is above its minimum, as a share of it, from two parts.
 
     One is the descent still to come. An accelerated method that has needed n iterations has about

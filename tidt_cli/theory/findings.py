@@ -4,13 +4,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from tidt_cli.core.frequencies import half_multiplicity
 from tidt_cli.theory import bounds
 from tidt_cli.theory.gaps import Gaps, resembled_pattern
 from tidt_cli.theory.guarantees import Guarantee, assess
-from tidt_cli.theory.sinusoids import exact_completion
+from tidt_cli.theory.sinusoids import SETTLED, exact_completion
 from tidt_cli.theory.structure import Structure
-
-_ROUNDING = 1e-10  # of the largest value; `exact_completion` settles no closer
 
 
 @dataclass(frozen=True)
@@ -131,7 +130,7 @@ def _change(tensor: np.ndarray, lag: int) -> float:
 def _difference(tensor: np.ndarray, other: np.ndarray) -> np.ndarray:
     """Zero if it is all rounding, so that constant or periodic data is reported as such."""
     difference = tensor - other
-    return difference * (np.abs(difference).max() > _ROUNDING * np.abs(tensor).max())
+    return difference * (np.abs(difference).max() > SETTLED * np.abs(tensor).max())
 
 
 def _norm(tensor: np.ndarray) -> float:
@@ -141,6 +140,5 @@ def _norm(tensor: np.ndarray) -> float:
 def _spectrum(anomaly: np.ndarray) -> np.ndarray:
     steps = len(anomaly)
     table = anomaly.reshape(steps, -1) / (np.abs(anomaly).max() or 1.0)
-    power = (np.abs(np.fft.rfft(table, axis=0)) ** 2).sum(axis=1)
-    power[1 : (steps + 1) // 2] *= 2
+    power = (np.abs(np.fft.rfft(table, axis=0)) ** 2).sum(axis=1) * half_multiplicity(steps)
     return power / (power.sum() or 1.0)

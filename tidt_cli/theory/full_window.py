@@ -7,6 +7,8 @@ and ADMM is soft thresholding between two transforms.
 
 import numpy as np
 
+from tidt_cli.core.frequencies import half_multiplicity
+
 # For values of order one. A larger threshold is slower to finish an exact recovery, and a smaller
 # one creeps along the flat valleys of a failed one. So it starts high, and falls.
 _THRESHOLD, _FIRST_BOOST, _DECAY = 1.0, 3.0, 0.9
@@ -27,12 +29,11 @@ class CubeFourier:
 
     def __init__(self, size: int) -> None:
         dft = np.fft.fft(np.eye(size), norm="ortho")
-        kept = np.arange(size // 2 + 1)
         from_real = np.stack([dft.real, dft.imag], axis=1)
         from_imaginary = np.stack([-dft.imag, dft.real], axis=1)
-        time = from_real[kept].reshape(-1, size)
+        time = from_real[: size // 2 + 1].reshape(-1, size)
         space = np.concatenate([from_real, from_imaginary], axis=2).reshape(2 * size, -1)
-        twice = np.where(2 * kept % size, 2, 1).repeat(2)
+        twice = half_multiplicity(size).repeat(2)
         self._size = size
         self._time, self._time_back, self._space, self._space_back = (
             np.ascontiguousarray(matrix, np.float32)

@@ -7,6 +7,8 @@ therefore hold only for a sum of a few sinusoids with whole cycles in the record
 
 import numpy as np
 
+SETTLED = 1e-10  # of the largest value: `exact_completion` comes no closer
+
 _MISFIT = 1e-5  # of a series' range: more than that is noise, not the rounding of a file
 _MOST_PER_FACE = 128  # a higher rank is guaranteed only with a window above 33,000 steps
 _MOST_ROUNDS = 200
@@ -22,7 +24,7 @@ def exact_completion(values: np.ndarray) -> np.ndarray | None:
     seen = ~np.isnan(values)
     most = min(seen.sum(axis=0).min() // 2, _MOST_PER_FACE)
     allowed = _rounding(values)
-    settled = 1e-10 * np.nanmax(np.abs(values))
+    settled = SETTLED * np.nanmax(np.abs(values))
     fit, chosen = np.zeros(values.shape), np.zeros(values.shape, bool)
     for _ in range(_MOST_ROUNDS):
         residual = np.where(seen, values - fit, 0)

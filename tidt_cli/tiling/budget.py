@@ -1,10 +1,8 @@
 """How much memory a run may use, and how that is shared out."""
 
 import math
-from collections.abc import Iterator
-from pathlib import Path
 
-from tidt_cli.core.memory import machine_bytes
+from tidt_cli.core.memory import usable_bytes
 
 MIB = 2**20
 
@@ -19,7 +17,7 @@ def memory_budget(max_memory: int | None) -> int:
     """The bytes that the run may hold: `max_memory`, or half of the machine or its cgroup."""
     if max_memory is not None:
         return max_memory
-    return int(_DEFAULT_SHARE * min([machine_bytes(), *cgroup_limits()]))
+    return int(_DEFAULT_SHARE * usable_bytes())
 
 
 def slab_bytes(max_memory: int | None) -> int:
@@ -31,33 +29,8 @@ def slab_bytes(max_memory: int | None) -> int:
     return min(max(spare // 16, MIB), 64 * MIB)
 
 
-def cgroup_limits(root: Path = Path("/")) -> Iterator[int]:
-    """The memory limits on this process's control groups (v1 or v2) and on their ancestors."""
-    mount = root / "sys/fs/cgroup"
-    for line in _text(root / "proc/self/cgroup").splitlines():
-        _, controllers, name = line.split(":", 2)
-        if not controllers:
-            top, file = mount, "memory.max"
-        elif "memory" in controllers.split(","):
-            top, file = mount / "memory", "memory.limit_in_bytes"
-        else:
-            continue
-        group = Path(name.lstrip("/"))
-        for folder in (group, *group.parents):
-            limit = _text(top / folder / file).strip()
-            if limit.isdigit():
-                yield int(limit)
-
-
 def size_text(size: int) -> str:
     """`size` as --max-memory would take it, rounded up."""
     if size < 10 * 1024 * MIB:
         return f"{math.ceil(size / MIB)}M"
     return f"{math.ceil(size / (1024 * MIB))}G"
-
-
-def _text(path: Path) -> str:
-    try:
-        return path.read_text()
-    except OSError:
-        return ""

@@ -1,6 +1,6 @@
 """Hand the tiles to workers, a few at a time, and blend their results in a fixed order.
 
-Blending in the layout's order, whichever tile finishes first, makes the output reproducible.
+Blending in the tiling's order, whichever tile finishes first, makes the output reproducible.
 """
 
 import threading
@@ -12,8 +12,8 @@ import numpy as np
 
 from tidt_cli.core.model import Progress
 from tidt_cli.recovery.result import Summary
-from tidt_cli.tiling.layout import Layout
-from tidt_cli.tiling.mosaic import Mosaic, Piece
+from tidt_cli.tiling.geometry import Tiling
+from tidt_cli.tiling.mosaic import Cutout, Mosaic
 from tidt_cli.tiling.task import Pending, Workers
 
 
@@ -35,19 +35,19 @@ class _Meter:
 
 
 def solve_tiles(
-    mosaic: Mosaic, layout: Layout, workers: Workers, progress: Progress
+    mosaic: Mosaic, tiling: Tiling, workers: Workers, progress: Progress
 ) -> list[Summary]:
     """Complete `mosaic`, and return the summaries of the tiles that had work to do."""
-    tiles = [tile for tile in layout if not mosaic.is_land(tile)]
+    tiles = [tile for tile in tiling if not mosaic.is_land(tile)]
     meter = _Meter(len(tiles), progress)
-    in_flight: deque[tuple[Piece, Pending, Progress]] = deque()
+    in_flight: deque[tuple[Cutout, Pending, Progress]] = deque()
     summaries = []
 
     def collect_oldest() -> None:
-        piece, pending, report = in_flight.popleft()
+        cutout, pending, report = in_flight.popleft()
         recovery = pending()
-        mosaic.paste(piece, recovery)
-        is_history = piece.tile.horizon < layout.horizon  # whose holdout scores no forecast
+        mosaic.paste(cutout, recovery)
+        is_history = cutout.tile.horizon < tiling.horizon  # whose holdout scores no forecast
         summaries.append(
             replace(recovery.summary, holdout=None) if is_history else recovery.summary
         )
@@ -57,13 +57,13 @@ def solve_tiles(
         while len(in_flight) >= workers.capacity():
             collect_oldest()
         report = partial(meter.report, number)
-        piece = mosaic.cut(tile)
-        if piece is None:
+        cutout = mosaic.cut(tile)
+        if cutout is None:
             report(1.0)
-        elif np.isnan(piece.task.values).all():
-            in_flight.append((piece, partial(mosaic.without_observations, piece), report))
+        elif np.isnan(cutout.task.values).all():
+            in_flight.append((cutout, partial(mosaic.without_observations, cutout), report))
         else:
-            in_flight.append((piece, workers.start(piece.task, report), report))
+            in_flight.append((cutout, workers.start(cutout.task, report), report))
     while in_flight:
         collect_oldest()
     return summaries

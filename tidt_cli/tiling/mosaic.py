@@ -7,10 +7,10 @@ import numpy as np
 
 from tidt_cli.options import Options
 from tidt_cli.recovery.result import Recovery, Summary
-from tidt_cli.tiling.beyond import Surroundings
-from tidt_cli.tiling.layout import Tile, blend
+from tidt_cli.tiling.geometry import Tile
 from tidt_cli.tiling.regions import Readable, Shape, extent, read_broadcast
 from tidt_cli.tiling.scratch import ScratchArray
+from tidt_cli.tiling.surroundings import Surroundings
 from tidt_cli.tiling.survey import Survey, mean_and_spread
 from tidt_cli.tiling.task import Task
 
@@ -21,7 +21,7 @@ _NOTHING_NEAR = (
 
 
 @dataclass(frozen=True)
-class Piece:
+class Cutout:
     """A tile with work to do: `todo` marks the cells of its output that get an estimate."""
 
     tile: Tile
@@ -45,7 +45,7 @@ class Mosaic:
     def is_land(self, tile: Tile) -> bool:
         return self.wanted is None and not self.survey.live[tile.region[1:]].any()
 
-    def cut(self, tile: Tile) -> Piece | None:
+    def cut(self, tile: Tile) -> Cutout | None:
         """The work for `tile`, if it has any."""
         values = self.staged[tile.region]
         steps, gaps = len(values), np.isnan(values)
@@ -63,12 +63,12 @@ class Mosaic:
         if not todo.any():
             return None
         task = Task(values, self.solved_shape, self.options, tile.horizon, todo, self.period_hints)
-        return Piece(tile, todo, task)
+        return Cutout(tile, todo, task)
 
-    def without_observations(self, piece: Piece) -> Recovery:
+    def without_observations(self, cutout: Cutout) -> Recovery:
         """All that can be said of a tile in which nothing is observed."""
-        todo = piece.todo.copy()
-        steps = len(piece.task.values)
+        todo = cutout.todo.copy()
+        steps = len(cutout.task.values)
         if self.options.max_gap is not None and self.options.max_gap < self.staged.shape[0]:
             todo[:steps] = False
         mean, spread = self._mean_and_spread
@@ -78,13 +78,13 @@ class Mosaic:
         )
         return Recovery(values, stderr, Summary(self.options.method, warnings=(_NOTHING_NEAR,)))
 
-    def paste(self, piece: Piece, recovery: Recovery) -> None:
-        """Blend a result in. Tiles must come in the order of their layout."""
-        tile = piece.tile
+    def paste(self, cutout: Cutout, recovery: Recovery) -> None:
+        """Blend a result in. Tiles must come in the order of their tiling."""
+        tile = cutout.tile
         share = tile.share()
         for target, new in ((self.values, recovery.values), (self.stderr, recovery.stderr)):
             if target is not None and new is not None:
-                estimates = np.where(piece.todo, new, np.nan)
+                estimates = np.where(cutout.todo, new, np.nan)
                 target[tile.output] = blend(target[tile.output], estimates, share)
 
     @cached_property
@@ -102,3 +102,16 @@ class Mosaic:
         for row, is_cut in ((0, time.start > 0), (-1, time.stop < self.staged.shape[0])):
             if is_cut:
                 values[row] = np.where(adrift, around.line(row), values[row])
+
+
+def blend(so_far: np.ndarray, new: np.ndarray, share: np.ndarray) -> np.ndarray:
+    """Update a running weighted mean. NaN on either side yields to the other.
+
+    The result lies between the two, so it keeps any bounds that both keep. Where they agree,
+    as on observed cells, it keeps their bits.
+    """
+    share = share.astype(new.dtype)
+    mean = so_far * (1 - share)
+    mean += new * share
+    np.fmax(mean, np.fmin(so_far, new), out=mean)
+    return np.fmin(mean, np.fmax(so_far, new), out=mean)

@@ -8,11 +8,12 @@ import math
 from collections.abc import Iterator
 from dataclasses import replace
 
+from tidt_cli.core.padding import fast_length
 from tidt_cli.errors import TidtError, UsageError
 from tidt_cli.options import Options
 from tidt_cli.recovery.cost import peak_bytes
 from tidt_cli.tiling.budget import PROGRAM_BYTES, memory_budget, size_text
-from tidt_cli.tiling.layout import Cut, Layout, fast_length
+from tidt_cli.tiling.geometry import Cut, Tiling
 from tidt_cli.tiling.regions import Shape
 
 _SPACE_OVERLAP = 12
@@ -33,24 +34,24 @@ _CARRIED_BYTES_PER_CELL = 64  # a tile's values, mask, estimates and errors, and
 
 def plan_tiles(
     shape: Shape, options: Options, horizon: int = 0, period_hints: tuple[float, ...] = ()
-) -> Layout:
+) -> Tiling:
     """One tile if the variable fits. Else tiles of which two fit at once, unless those are tiny."""
     spare = spare_bytes(shape, options)
-    layout = Layout(tuple(Cut(size, size) for size in shape), horizon)
-    if _cells(layout) <= _MOST_CELLS_WHOLE and tile_bytes(layout, options) <= spare:
-        return layout
+    tiling = Tiling(tuple(Cut(size, size) for size in shape), horizon)
+    if _cells(tiling) <= _MOST_CELLS_WHOLE and tile_bytes(tiling, options) <= spare:
+        return tiling
     largest = None  # of the tiles that fit at all
-    for finer in _ever_finer(layout, options, period_hints):
-        layout = finer
-        room = spare // tile_bytes(layout, options)
+    for finer in _ever_finer(tiling, options, period_hints):
+        tiling = finer
+        room = spare // tile_bytes(tiling, options)
         if largest is None and room >= 1:
-            largest = layout
-        if largest is not None and is_cramped(layout, options) and _cells(layout) < _TINY_CELLS:
+            largest = tiling
+        if largest is not None and is_cramped(tiling, options) and _cells(tiling) < _TINY_CELLS:
             return largest
-        oversized = _cells(layout) > _MOST_CELLS_IN_TILE and _series(layout) > _AMPLE_SERIES
-        if room >= 2 and not oversized and len(layout) not in _AWKWARD_COUNTS:
-            return layout
-    shortfall = tile_bytes(layout, options) - spare
+        oversized = _cells(tiling) > _MOST_CELLS_IN_TILE and _series(tiling) > _AMPLE_SERIES
+        if room >= 2 and not oversized and len(tiling) not in _AWKWARD_COUNTS:
+            return tiling
+    shortfall = tile_bytes(tiling, options) - spare
     if shortfall > 0:
         budget = memory_budget(options.max_memory)
         blame = TidtError if options.max_memory is None else UsageError
@@ -58,7 +59,7 @@ def plan_tiles(
             f"A memory budget of {size_text(budget)} is too small for one tile of this data. "
             f"Give --max-memory {size_text(budget + shortfall)} or more."
         )
-    return layout
+    return tiling
 
 
 def spare_bytes(shape: Shape, options: Options) -> int:
@@ -66,21 +67,21 @@ def spare_bytes(shape: Shape, options: Options) -> int:
     return memory_budget(options.max_memory) - PROGRAM_BYTES - math.prod(shape[1:])
 
 
-def is_cramped(layout: Layout, options: Options) -> bool:
+def is_cramped(tiling: Tiling, options: Options) -> bool:
     """Whether the cuts leave so few series in a tile that accuracy suffers."""
-    cut_in_space = any(cut.count > 1 for cut in layout.cuts[1:])
-    return _joins_series(options) and cut_in_space and _series(layout) < _AMPLE_SERIES / 2
+    cut_in_space = any(cut.count > 1 for cut in tiling.cuts[1:])
+    return _joins_series(options) and cut_in_space and _series(tiling) < _AMPLE_SERIES / 2
 
 
-def solved_shape(layout: Layout, options: Options) -> Shape:
+def solved_shape(tiling: Tiling, options: Options) -> Shape:
     """A tile's shape with its margin of unobserved series, if it needs one.
 
     The DFT joins opposite edges. Where they are cuts, a margin between them keeps the far edge
     from leaking into the near one.
     """
     if not uses_dft(options):
-        return layout.tile_shape
-    time, *space = layout.cuts
+        return tiling.tile_shape
+    time, *space = tiling.cuts
     sides = [
         fast_length(cut.side + min(cut.side // 3, _MARGIN)) if cut.count > 1 else cut.side
         for cut in space
@@ -92,57 +93,57 @@ def uses_dft(options: Options) -> bool:
     return options.method == "tidt" and options.transform in (None, "dft")
 
 
-def tile_bytes(layout: Layout, options: Options, jobs: int = 1) -> int:
+def tile_bytes(tiling: Tiling, options: Options, jobs: int = 1) -> int:
     """The memory that one tile takes while `jobs` threads solve it."""
-    solving = peak_bytes(solved_shape(layout, options), replace(options, jobs=jobs), layout.horizon)
-    return solving + carried_bytes(layout)
+    solving = peak_bytes(solved_shape(tiling, options), replace(options, jobs=jobs), tiling.horizon)
+    return solving + carried_bytes(tiling)
 
 
-def share_cores(layout: Layout, options: Options, spare: int, cores: int) -> tuple[int, int]:
+def share_cores(tiling: Tiling, options: Options, spare: int, cores: int) -> tuple[int, int]:
     """How many tiles to solve at once within `spare` bytes, and the threads for each."""
-    tiles = min(cores, len(layout), spare // max(tile_bytes(layout, options), 1))
+    tiles = min(cores, len(tiling), spare // max(tile_bytes(tiling, options), 1))
     jobs = cores // tiles
-    while tiles * tile_bytes(layout, options, jobs) > spare:
+    while tiles * tile_bytes(tiling, options, jobs) > spare:
         jobs -= 1
     return tiles, jobs
 
 
-def carried_bytes(layout: Layout) -> int:
+def carried_bytes(tiling: Tiling) -> int:
     """The memory that one tile takes while it waits to be solved or blended."""
-    return _CARRIED_BYTES_PER_CELL * _cells(layout)
+    return _CARRIED_BYTES_PER_CELL * _cells(tiling)
 
 
-def _ever_finer(layout: Layout, options: Options, hints: tuple[float, ...]) -> Iterator[Layout]:
+def _ever_finer(tiling: Tiling, options: Options, hints: tuple[float, ...]) -> Iterator[Tiling]:
     """Smaller and smaller tiles, giving up first what costs the least accuracy.
 
     A baseline treats each series alone, so it loses nothing until time is cut.
     """
     alone = not _joins_series(options)
-    needed = math.ceil(_TURNS * max(options.k or 0, layout.horizon, *options.period))
+    needed = math.ceil(_TURNS * max(options.k or 0, tiling.horizon, *options.period))
     wished = math.ceil(_TURNS * max(hints, default=0))
     for series, steps in (
         (_AMPLE_SERIES, max(_AMPLE_STEPS, needed, wished)),
         (_FEWEST_SERIES, max(_FEWEST_STEPS, needed)),
     ):
-        while _series(layout) > (1 if alone else series):
-            sides = layout.tile_shape[1:]
-            layout = layout.finer(1 + sides.index(max(sides)), 0 if alone else _SPACE_OVERLAP)
-            yield layout
-        while layout.tile_shape[0] > steps:
-            shorter = layout.finer(0, overlap=steps)
+        while _series(tiling) > (1 if alone else series):
+            sides = tiling.tile_shape[1:]
+            tiling = tiling.finer(1 + sides.index(max(sides)), 0 if alone else _SPACE_OVERLAP)
+            yield tiling
+        while tiling.tile_shape[0] > steps:
+            shorter = tiling.finer(0, overlap=steps)
             if shorter.tile_shape[0] < steps:
                 break
-            layout = shorter
-            yield layout
+            tiling = shorter
+            yield tiling
 
 
 def _joins_series(options: Options) -> bool:
     return options.method in ("auto", "tidt")
 
 
-def _series(layout: Layout) -> int:
-    return math.prod(layout.tile_shape[1:])
+def _series(tiling: Tiling) -> int:
+    return math.prod(tiling.tile_shape[1:])
 
 
-def _cells(layout: Layout) -> int:
-    return (layout.tile_shape[0] + layout.horizon) * _series(layout)
+def _cells(tiling: Tiling) -> int:
+    return (tiling.tile_shape[0] + tiling.horizon) * _series(tiling)

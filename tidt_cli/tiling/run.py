@@ -6,16 +6,17 @@ from pathlib import Path
 
 import numpy as np
 
-from tidt_cli.core.model import Progress
+from tidt_cli.core.model import Progress, ignore_progress
 from tidt_cli.core.threads import usable_cores
 from tidt_cli.options import Options
-from tidt_cli.tiling.layout import Layout
+from tidt_cli.tiling.geometry import Tiling
 from tidt_cli.tiling.local import local_workers
 from tidt_cli.tiling.plan import carried_bytes, plan_tiles, share_cores, spare_bytes
 from tidt_cli.tiling.regions import Readable, whole
+from tidt_cli.tiling.request import Request
 from tidt_cli.tiling.result import RecoveredVariable
 from tidt_cli.tiling.scratch import ScratchArray
-from tidt_cli.tiling.task import Request, Task, Workers
+from tidt_cli.tiling.task import Task, Workers
 from tidt_cli.tiling.tiled import recover_tiled
 
 # A file's variables are all held until it is written, so each keeps only this share of the budget.
@@ -39,31 +40,31 @@ def recover_variable(
     `scratch_dir` and last as long as the context. `progress` is told the fraction done.
     """
     request = Request(source, options, wanted, period_hints, scratch_dir)
-    layout = plan_tiles(source.shape, options, horizon, period_hints)
-    method = _recover_whole if len(layout) == 1 else recover_tiled
+    tiling = plan_tiles(source.shape, options, horizon, period_hints)
+    method = _recover_whole if len(tiling) == 1 else recover_tiled
     with ExitStack() as files:
-        with _workers(request, layout) as workers:
-            result = method(request, layout, workers, files, progress or (lambda fraction: None))
+        with _workers(request, tiling) as workers:
+            result = method(request, tiling, workers, files, progress or ignore_progress)
         yield result
 
 
-def _workers(request: Request, layout: Layout) -> AbstractContextManager[Workers]:
+def _workers(request: Request, tiling: Tiling) -> AbstractContextManager[Workers]:
     options = request.options
     spare = spare_bytes(request.source.shape, options)
     if options.scheduler is not None:
         from tidt_cli.tiling.cluster import cluster_workers  # slow to import, and an extra
 
-        return cluster_workers(options.scheduler, most=spare // max(carried_bytes(layout), 1))
-    return local_workers(*share_cores(layout, options, spare, options.jobs or usable_cores()))
+        return cluster_workers(options.scheduler, most=spare // max(carried_bytes(tiling), 1))
+    return local_workers(*share_cores(tiling, options, spare, options.jobs or usable_cores()))
 
 
 def _recover_whole(
-    request: Request, layout: Layout, workers: Workers, files: ExitStack, progress: Progress
+    request: Request, tiling: Tiling, workers: Workers, files: ExitStack, progress: Progress
 ) -> RecoveredVariable:
     source, wanted = request.source, request.wanted
     values = source[whole(source.shape)]
     mask = None if wanted is None else wanted[whole(wanted.shape)]
-    task = Task(values, values.shape, request.options, layout.horizon, mask, request.period_hints)
+    task = Task(values, values.shape, request.options, tiling.horizon, mask, request.period_hints)
     recovery = workers.start(task, progress)()
     progress(1.0)
     missing = values.size - int(np.count_nonzero(np.isfinite(values)))

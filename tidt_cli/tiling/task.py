@@ -2,7 +2,6 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from pathlib import Path
 from typing import Protocol
 
 import numpy as np
@@ -11,18 +10,7 @@ from tidt_cli.core.model import Progress
 from tidt_cli.options import Options
 from tidt_cli.recovery.recover import recover
 from tidt_cli.recovery.result import Recovery
-from tidt_cli.tiling.regions import Readable, Shape, whole
-
-
-@dataclass(frozen=True)
-class Request:
-    """The recovery of a whole variable, which may be far larger than memory."""
-
-    source: Readable
-    options: Options
-    wanted: Readable | None
-    period_hints: tuple[float, ...]
-    scratch_dir: Path | None
+from tidt_cli.tiling.regions import Shape, whole
 
 
 @dataclass(frozen=True)

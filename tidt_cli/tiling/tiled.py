@@ -9,16 +9,17 @@ from tidt_cli.core.model import Progress
 from tidt_cli.errors import DataError
 from tidt_cli.tiling.budget import slab_bytes
 from tidt_cli.tiling.dispatch import solve_tiles
-from tidt_cli.tiling.layout import Layout
+from tidt_cli.tiling.geometry import Tiling
 from tidt_cli.tiling.merge import merge_summaries
 from tidt_cli.tiling.mosaic import Mosaic
 from tidt_cli.tiling.plan import is_cramped, solved_shape, spare_bytes
 from tidt_cli.tiling.regions import Region, extent, slabs
+from tidt_cli.tiling.request import Request
 from tidt_cli.tiling.result import RecoveredVariable
 from tidt_cli.tiling.scratch import ScratchArray, scratch_folder
-from tidt_cli.tiling.settings import tile_options
 from tidt_cli.tiling.survey import stage
-from tidt_cli.tiling.task import Request, Workers
+from tidt_cli.tiling.task import Workers
+from tidt_cli.tiling.tile_options import tile_options
 
 _STAGING_BYTES_PER_CELL = 48  # a slab raw, decoded, and in the survey's sums
 _STAGING_SHARE = 0.02  # of the progress bar
@@ -29,11 +30,11 @@ _CRAMPED = (
 
 
 def recover_tiled(
-    request: Request, layout: Layout, workers: Workers, files: ExitStack, progress: Progress
+    request: Request, tiling: Tiling, workers: Workers, files: ExitStack, progress: Progress
 ) -> RecoveredVariable:
     """The result's scratch files are closed with `files`."""
     source, options, hints = request.source, request.options, request.period_hints
-    staged, values, stderr = _scratch_arrays(request, layout.horizon, files)
+    staged, values, stderr = _scratch_arrays(request, tiling.horizon, files)
     survey = stage(source, _staging_slabs(request, progress), [staged, values])
     if not survey.live.any():
         raise DataError("Nothing is observed: every cell is missing. Check --missing and --var.")
@@ -42,21 +43,21 @@ def recover_tiled(
         values=values,
         stderr=stderr,
         survey=survey,
-        solved_shape=solved_shape(layout, options),
-        options=tile_options(options, staged, survey, layout, hints),
+        solved_shape=solved_shape(tiling, options),
+        options=tile_options(options, staged, survey, tiling, hints),
         wanted=request.wanted,
         period_hints=hints,
     )
     summaries = solve_tiles(
-        mosaic, layout, workers, lambda done: progress(1 - (1 - _STAGING_SHARE) * (1 - done))
+        mosaic, tiling, workers, lambda done: progress(1 - (1 - _STAGING_SHARE) * (1 - done))
     )
     staged.close()
     progress(1.0)
     summary = merge_summaries(options.method, summaries)
-    if is_cramped(layout, options):
+    if is_cramped(tiling, options):
         summary = replace(summary, warnings=(*summary.warnings, _CRAMPED))
     steps = source.shape[0]
-    return RecoveredVariable.counted(values, stderr, summary, steps, survey.missing, len(layout))
+    return RecoveredVariable.counted(values, stderr, summary, steps, survey.missing, len(tiling))
 
 
 def _scratch_arrays(

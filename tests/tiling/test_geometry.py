@@ -10,7 +10,8 @@ from tests.tiling.builders import squeezed
 from tidt_cli.errors import UsageError
 from tidt_cli.options import Options
 from tidt_cli.tiling.budget import MIB, PROGRAM_BYTES
-from tidt_cli.tiling.layout import Cut, Layout, blend, fast_length
+from tidt_cli.tiling.geometry import Cut, Tiling
+from tidt_cli.tiling.mosaic import blend
 from tidt_cli.tiling.plan import plan_tiles, share_cores, tile_bytes
 
 quick = settings(derandomize=True, database=None, deadline=None, max_examples=25)
@@ -30,11 +31,11 @@ def test_the_tapers_of_every_cut_sum_to_one(size, overlap):
 
 
 def test_blending_tile_by_tile_gives_the_weighted_mean():
-    layout = Layout((Cut(20, 12, 2), Cut(25, 11, 3), Cut(14, 9, 2)))
+    tiling = Tiling((Cut(20, 12, 2), Cut(25, 11, 3), Cut(14, 9, 2)))
     random = np.random.default_rng(0)
     blended, expected = np.full((20, 25, 14), np.nan), np.zeros((20, 25, 14))
-    for tile in layout:
-        values = random.random(layout.tile_shape)
+    for tile in tiling:
+        values = random.random(tiling.tile_shape)
         tapers = (span.weights()[0] for span in tile.spans)
         expected[tile.region] += np.einsum("i,j,k->ijk", *tapers) * values
         blended[tile.region] = blend(blended[tile.region], values, tile.share())
@@ -43,14 +44,10 @@ def test_blending_tile_by_tile_gives_the_weighted_mean():
 
 def test_two_tiles_that_disagree_leave_no_step():
     blended = np.full(52, np.nan)
-    for level, tile in enumerate(Layout((Cut(52, 32, 2),))):
+    for level, tile in enumerate(Tiling((Cut(52, 32, 2),))):
         blended[tile.region] = blend(blended[tile.region], np.full(32, float(level)), tile.share())
     assert (blended[0], blended[-1]) == (0, 1)
     assert np.diff(blended).max() < np.pi / 2 / 12  # the steepest slope of sin² over 12 cells
-
-
-def test_fast_lengths():
-    assert [fast_length(n) for n in (1, 11, 13, 61, 101, 512)] == [1, 12, 14, 63, 105, 512]
 
 
 @pytest.mark.parametrize("method", ["auto", "tidt", "linear"])
@@ -59,16 +56,16 @@ def test_fast_lengths():
 )
 def test_two_tiles_fit_the_budget(shape, method):
     options = Options(method=method, max_memory=700 * MIB)
-    layout = plan_tiles(shape, options)
-    assert 2 * tile_bytes(layout, options) <= 700 * MIB - PROGRAM_BYTES
-    assert layout == plan_tiles(shape, Options(method=method, max_memory=700 * MIB, jobs=64))
+    tiling = plan_tiles(shape, options)
+    assert 2 * tile_bytes(tiling, options) <= 700 * MIB - PROGRAM_BYTES
+    assert tiling == plan_tiles(shape, Options(method=method, max_memory=700 * MIB, jobs=64))
 
 
 @pytest.mark.parametrize(("room", "shared"), [(1, (1, 1)), (2, (2, 1)), (100, (4, 2))])
 def test_cores_stay_idle_rather_than_exceed_the_budget(room, shared):
-    layout = Layout((Cut(100, 100), Cut(100, 56, 2), Cut(100, 56, 2)))
-    spare = room * tile_bytes(layout, Options())
-    assert share_cores(layout, Options(), spare, cores=8) == shared
+    tiling = Tiling((Cut(100, 100), Cut(100, 56, 2), Cut(100, 56, 2)))
+    spare = room * tile_bytes(tiling, Options())
+    assert share_cores(tiling, Options(), spare, cores=8) == shared
 
 
 def test_tiles_are_not_made_tiny_for_the_sake_of_a_second_core():
@@ -77,8 +74,8 @@ def test_tiles_are_not_made_tiny_for_the_sake_of_a_second_core():
 
 
 def test_space_is_cut_before_time():
-    layout = plan_tiles((365, 720, 1440), Options(max_memory=700 * MIB))
-    assert layout.tile_shape[0] == 365
+    tiling = plan_tiles((365, 720, 1440), Options(max_memory=700 * MIB))
+    assert tiling.tile_shape[0] == 365
 
 
 def test_a_cut_in_time_keeps_several_windows_and_periods():
@@ -89,9 +86,9 @@ def test_a_cut_in_time_keeps_several_windows_and_periods():
 @pytest.mark.parametrize("period", [8765.82, 700.3])
 def test_a_period_need_not_be_a_whole_number_of_steps(period):
     for options, hints in ((Options(period=(period,)), ()), (Options(), (period,))):
-        layout = plan_tiles((2_000_000, 3), replace(options, max_memory=300 * MIB), 0, hints)
-        assert layout.cuts[0].spans()[-1].stop == 2_000_000
-        assert 4 * period <= layout.tile_shape[0] < 2_000_000
+        tiling = plan_tiles((2_000_000, 3), replace(options, max_memory=300 * MIB), 0, hints)
+        assert tiling.cuts[0].spans()[-1].stop == 2_000_000
+        assert 4 * period <= tiling.tile_shape[0] < 2_000_000
 
 
 def test_a_huge_budget_still_gives_tiles_for_many_cores():

@@ -1,0 +1,18 @@
+"""What the recovery of a whole variable is given."""
+
+from dataclasses import dataclass
+from pathlib import Path
+
+from tidt_cli.options import Options
+from tidt_cli.tiling.regions import Readable
+
+
+@dataclass(frozen=True)
+class Request:
+    """The arguments of `recover_variable`. `source` may be far larger than memory."""
+
+    source: Readable
+    options: Options
+    wanted: Readable | None
+    period_hints: tuple[float, ...]
+    scratch_dir: Path | None
