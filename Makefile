@@ -1,10 +1,17 @@
-PYTHON ?= python3
+# The first Python on the path that is new enough. To choose one: make test PYTHON=python3.13
+PYTHON ?= $(shell for name in python3 python3.14 python3.13 python3.12 python3.11 python; do \
+	$$name -c 'import sys; sys.exit(sys.version_info < (3, 11))' 2>/dev/null \
+	&& echo $$name && break; done)
+VENV = $(or $(PYTHON),$(error tidt needs Python 3.11 or later. Name it: make PYTHON=PATH)) -m venv
 BIN := .venv/bin
-READY := .venv/.ready
+LOWEST := build/lowest
+# Python compiles what it imports, which is a small part of what is installed.
+INSTALL := -m pip install --quiet --disable-pip-version-check --no-compile
+PYTEST := -m pytest -q -p tests.cores -n auto --maxprocesses 8 --dist worksteal
 
-.PHONY: demo test lint
+.PHONY: demo test lint test-package test-lowest
 
-demo: $(READY)
+demo: .venv/installed-plot
 	mkdir -p build/demo
 	$(BIN)/tidt impute sample_data/sst.nc --truth sample_data/sst.truth.nc \
 		-o build/demo/sst.filled.nc --plot build/demo/sst.filled.png
@@ -12,15 +19,26 @@ demo: $(READY)
 		-o build/demo/sst.forecast.nc --plot build/demo/sst.forecast.png
 
 test: lint
-	$(BIN)/pytest -q -n auto
+	$(BIN)/python $(PYTEST)
 
-lint: $(READY)
+lint: .venv/installed-dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 
-$(READY): pyproject.toml
-	$(PYTHON) -m venv .venv
-	$(BIN)/pip install --quiet --editable ".[dev]"
+test-package: .venv/installed-dev
+	$(BIN)/python -m pytest -q -m installs tests/package
+
+test-lowest:
+	$(VENV) --clear $(LOWEST)
+	sed -nE 's/.*"([A-Za-z0-9-]+)(\[.*\])?>=([0-9.]+).*/\1==\3/p' pyproject.toml > $(LOWEST)/pins
+	$(LOWEST)/bin/python $(INSTALL) --constraint $(LOWEST)/pins --editable ".[test]"
+	$(LOWEST)/bin/python $(PYTEST)
+
+.venv/installed-%: pyproject.toml | $(BIN)/pip
+	$(BIN)/python $(INSTALL) --editable ".[$*]"
 	touch $@
+
+$(BIN)/pip:
+	$(VENV) .venv
