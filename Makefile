@@ -5,8 +5,8 @@ PYTHON ?= $(shell for name in python3 python3.14 python3.13 python3.12 python3.1
 VENV = $(or $(PYTHON),$(error tidt needs Python 3.11 or later. Name it: make PYTHON=PATH)) -m venv
 BIN := .venv/bin
 LOWEST := build/lowest
-# Python compiles what it imports, which is a small part of what is installed.
-INSTALL := -m pip install --quiet --disable-pip-version-check --no-compile
+# Python compiles what it imports, a small part of what is installed, unless it is told not to.
+INSTALL := -m pip install -qq $(if $(PYTHONDONTWRITEBYTECODE),,--no-compile)
 PYTEST := -m pytest -q -p tests.cores -n auto --maxprocesses 8 --dist worksteal
 
 .PHONY: demo test lint test-package test-lowest
