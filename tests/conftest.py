@@ -6,12 +6,17 @@ import sys
 import tempfile
 from contextlib import ExitStack
 from dataclasses import dataclass
+from functools import cache
 from pathlib import Path
 
 import pytest
+import typer.main
 from hypothesis import settings
 
 SAMPLES = Path(__file__).parents[1] / "sample_data"
+
+# Building the parser is half the time of a run on a small file.
+_get_command = cache(typer.main.get_command)
 
 settings.register_profile("repeatable", derandomize=True, database=None, deadline=None)
 settings.load_profile("repeatable")
@@ -40,6 +45,7 @@ def tidt(tmp_path, monkeypatch):
     from tidt_cli.cli.app import run
 
     monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr(typer.main, "get_command", _get_command)
 
     def call(*arguments, stdin: bytes | str | None = None, code: int | None = 0) -> Run:
         with ExitStack() as stack, monkeypatch.context() as patch:

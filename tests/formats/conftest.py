@@ -1,20 +1,10 @@
 """Shorthands for the commands, with a method whose results can be worked out by hand."""
 
-from functools import cache
 from pathlib import Path
 
 import pytest
-import typer.main
 
 from tests.formats.builders import LINEAR, save
-
-_get_command = cache(typer.main.get_command)
-
-
-@pytest.fixture(autouse=True)
-def _one_parser(monkeypatch):
-    """Building the parser is half the time of a run on a small file."""
-    monkeypatch.setattr(typer.main, "get_command", _get_command)
 
 
 @pytest.fixture

@@ -13,7 +13,7 @@ from numpy.testing import assert_allclose
 
 from tests.formats.builders import LINEAR, folder_listing, holed, load, ramp, record, save
 from tidt_cli.formats import npy
-from tidt_cli.formats.atomic import atomic_file
+from tidt_cli.formats.writing.atomic import atomic_file
 
 GAPPY = record(holed(ramp(8, 2)))
 

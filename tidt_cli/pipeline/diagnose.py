@@ -6,7 +6,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import asdict
 
 from tidt_cli.api.diagnosis import diagnose_variable
-from tidt_cli.formats.variable import Variable
+from tidt_cli.formats.reading.variable import Variable
 from tidt_cli.pipeline.files import check_extras, open_inputs, write_file
 from tidt_cli.pipeline.job import Job
 from tidt_cli.pipeline.variables import Progress, each_variable, plotted

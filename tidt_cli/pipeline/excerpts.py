@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from tidt_cli.formats.variable import Variable
+from tidt_cli.formats.reading.variable import Variable
 from tidt_cli.report.excerpt import Axis, Excerpt, Layers, Line, Maps
 from tidt_cli.report.outcome import VariableOutcome
 from tidt_cli.tiling.regions import Readable, Region, extent, slabs, whole

@@ -10,13 +10,13 @@ from typing import TYPE_CHECKING
 
 from tidt_cli.api.variable import fill_variable
 from tidt_cli.errors import TidtWarning
-from tidt_cli.formats.atomic import is_stream
-from tidt_cli.formats.companions import read_mask, read_truth
-from tidt_cli.formats.destination import plan_output
-from tidt_cli.formats.filled import Filled
-from tidt_cli.formats.record import Record
+from tidt_cli.formats.reading.companions import read_mask, read_truth
+from tidt_cli.formats.reading.record import Record
+from tidt_cli.formats.reading.variable import Variable
 from tidt_cli.formats.settings import WriteOptions
-from tidt_cli.formats.variable import Variable
+from tidt_cli.formats.writing.atomic import is_stream
+from tidt_cli.formats.writing.destination import plan_output
+from tidt_cli.formats.writing.filled import Filled
 from tidt_cli.pipeline.files import check_extras, open_inputs, refuse_replacing, write_file
 from tidt_cli.pipeline.job import Job
 from tidt_cli.pipeline.truth import score_future, score_gaps

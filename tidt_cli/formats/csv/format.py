@@ -8,11 +8,11 @@ from pathlib import Path
 
 import numpy as np
 
-from tidt_cli.formats.csv.dialect import Dialect, Row, content
-from tidt_cli.formats.csv.encoding import MAX_BYTES
-from tidt_cli.formats.csv.export import export
-from tidt_cli.formats.csv.rewrite import rewrite
 from tidt_cli.formats.csv.table import VARIABLE, Table, parse_table
+from tidt_cli.formats.csv.text.dialect import Dialect, Row, content
+from tidt_cli.formats.csv.text.encoding import MAX_BYTES
+from tidt_cli.formats.csv.writing.export import export
+from tidt_cli.formats.csv.writing.rewrite import rewrite
 from tidt_cli.formats.protocol import Array, Contents, Output
 from tidt_cli.formats.settings import ReadOptions
 

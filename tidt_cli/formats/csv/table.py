@@ -8,25 +8,25 @@ from functools import cached_property
 import numpy as np
 
 from tidt_cli.errors import DataError, TidtWarning
-from tidt_cli.formats.csv.columns import Column, named, split_columns
-from tidt_cli.formats.csv.decimal_mark import DecimalMarks
-from tidt_cli.formats.csv.dialect import Dialect
-from tidt_cli.formats.csv.encoding import Encoding, decode
-from tidt_cli.formats.csv.frame import Frame, find_frame
-from tidt_cli.formats.csv.keys import Key, as_axes, count, find_keys, pair, warn_of_strays
-from tidt_cli.formats.csv.numbers import MARKERS
-from tidt_cli.formats.csv.profile import NO_NUMBERS
-from tidt_cli.formats.csv.separator import find_dialect
-from tidt_cli.formats.csv.sideways import turn_if_sideways
-from tidt_cli.formats.csv.time_columns import find_time_columns
-from tidt_cli.formats.csv.times import Times, read_times
-from tidt_cli.formats.csv.values import (
+from tidt_cli.formats.csv.cells.numbers import MARKERS
+from tidt_cli.formats.csv.columns.column import Column, named, split_columns
+from tidt_cli.formats.csv.columns.decimal_mark import DecimalMarks
+from tidt_cli.formats.csv.columns.keys import Key, as_axes, count, find_keys, pair, warn_of_strays
+from tidt_cli.formats.csv.columns.values import (
     Values,
     check_last_cell,
     check_numeric,
     choose_values,
     missing_numbers,
 )
+from tidt_cli.formats.csv.dates.search import find_time_columns
+from tidt_cli.formats.csv.dates.times import Times, read_times
+from tidt_cli.formats.csv.rows.frame import Frame, find_frame
+from tidt_cli.formats.csv.rows.profile import NO_NUMBERS
+from tidt_cli.formats.csv.rows.sideways import turn_if_sideways
+from tidt_cli.formats.csv.text.dialect import Dialect
+from tidt_cli.formats.csv.text.encoding import Encoding, decode
+from tidt_cli.formats.csv.text.separator import find_dialect
 from tidt_cli.formats.settings import ReadOptions
 from tidt_cli.formats.time.axis import TimeAxis
 

@@ -6,8 +6,8 @@ import h5py
 import numpy as np
 
 from tidt_cli.formats.hdf5.reader import axes_of
+from tidt_cli.formats.labels import printable
 from tidt_cli.formats.protocol import Array, Attributes
-from tidt_cli.formats.variable import printable
 
 
 def is_inside(dataset: h5py.Dataset) -> bool:

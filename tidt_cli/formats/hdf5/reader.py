@@ -9,11 +9,11 @@ import h5py
 import numpy as np
 
 from tidt_cli.formats.handles import Handle
+from tidt_cli.formats.labels import printable
 from tidt_cli.formats.names import child, group_of, resolve
 from tidt_cli.formats.protocol import Array, Contents, Region
 from tidt_cli.formats.regions import in_few_chunks, shape_of
 from tidt_cli.formats.settings import ReadOptions
-from tidt_cli.formats.variable import printable
 
 SCALE_LINKS = ("DIMENSION_LIST", "REFERENCE_LIST")
 _SCALE_ATTRIBUTES = (*SCALE_LINKS, "DIMENSION_LABELS", "CLASS", "NAME")

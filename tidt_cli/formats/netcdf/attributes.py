@@ -7,9 +7,9 @@ from typing import Any
 import netCDF4
 import numpy as np
 
+from tidt_cli.formats.labels import printable
 from tidt_cli.formats.netcdf.storage import fitting
 from tidt_cli.formats.protocol import Attributes
-from tidt_cli.formats.variable import printable
 
 _NC_GLOBAL, _NC_STRING = -1, 12
 

@@ -7,6 +7,8 @@ from datetime import datetime
 
 import numpy as np
 
+from tidt_cli.formats.labels import as_text
+
 _DIGITS = {6: "%Y%m", 8: "%Y%m%d", 10: "%Y%m%d%H", 12: "%Y%m%d%H%M", 14: "%Y%m%d%H%M%S"}
 _PLAUSIBLE_YEARS = (1700, 2300)
 _PLAUSIBLE_EPOCH_SECONDS = (3e8, 4e9)  # 1979 to 2096
@@ -57,14 +59,6 @@ def _cftime_dates(calendar: str) -> Spelling:
         lambda numbers: np.asarray(cftime.num2date(numbers, units, calendar)),
         calendar=calendar,
     )
-
-
-def as_text(values: np.ndarray) -> np.ndarray:
-    """Labels as str, whether they are stored as bytes or not."""
-    items = [
-        v.decode(errors="replace") if isinstance(v, bytes) else str(v) for v in values.tolist()
-    ]
-    return np.array(items, dtype=str)
 
 
 def _iso_text(stamps: np.ndarray) -> Spelling:

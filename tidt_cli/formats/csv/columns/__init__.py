@@ -1,0 +1,1 @@
+"""The columns, and which of them are keys and values."""

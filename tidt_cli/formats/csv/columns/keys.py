@@ -1,0 +1,167 @@
+"""The key columns of a long table: those that tell apart the rows of one time."""
+
+import math
+import unicodedata
+import warnings
+from dataclasses import dataclass
+
+import numpy as np
+
+from tidt_cli.errors import TidtWarning
+from tidt_cli.formats.csv.cells.kinds import Kind, excerpt
+from tidt_cli.formats.csv.columns.column import Column
+from tidt_cli.formats.csv.columns.headings import (
+    names_flag,
+    names_identifier,
+    names_place,
+    names_value,
+)
+
+_LEAST_SHARE_OF_GRID = 0.25
+"""Keys are axes of their own if this share of their combinations occurs."""
+_USUAL_ROWS = 20
+
+
+@dataclass(frozen=True, eq=False)
+class Key:
+    """An axis: its sorted labels, and the index on it of each row."""
+
+    name: str
+    labels: np.ndarray
+    codes: np.ndarray
+
+    @classmethod
+    def of(cls, column: Column, steps: np.ndarray) -> "Key":
+        """Spellings of one number or name are one label, provided that they share no step."""
+        numbered: dict[str, int] = {}
+        codes = np.array([numbered.setdefault(cell, len(numbered)) for cell in column.cells])
+        texts = np.array(list(numbered), dtype=object)
+        alike = _as_numbers(column, list(numbered))
+        numeric = alike is not None
+        if alike is None:
+            alike = np.array(list(map(_folded, numbered)), dtype=object)
+        labels, first, merged = np.unique(alike, return_index=True, return_inverse=True)
+        if len(labels) < len(texts) and count(pair(steps, merged[codes])) < count(
+            pair(steps, codes)
+        ):
+            labels, first, merged = np.unique(texts, return_index=True, return_inverse=True)
+            numeric = False
+        return cls(column.name, labels if numeric else texts[first], merged[codes])
+
+
+def pair(left: np.ndarray, right: np.ndarray) -> np.ndarray:
+    """Codes 0, 1, 2, ... for the distinct pairs of two columns of codes, in sorted order."""
+    return np.unique(left * (right.max() + 1) + right, return_inverse=True)[1]
+
+
+def count(codes: np.ndarray) -> int:
+    return int(codes.max()) + 1
+
+
+def find_keys(columns: list[Column], steps: np.ndarray, has_values: bool) -> dict[Column, Key]:
+    """Add the likeliest column for as long as one parts rows, without scattering them thinly.
+
+    A remark or a value also parts two rows with the same stamp, but makes a series of each.
+    Unless the table `has_values` elsewhere, one column of numbers is left for them.
+    """
+    if count(steps) == len(steps):
+        _warn_of_names(columns)
+        return {}
+    measures = [column for column in columns if column.mostly(Kind.NUMBER)]
+    reserved = None if has_values else max(measures, key=_likeness_to_values, default=None)
+    candidates = {
+        column: Key.of(column, steps)
+        for column in columns
+        if column.entries and column is not reserved and _may_be_key(column)
+    }
+    chosen: dict[Column, Key] = {}
+    series = np.zeros(len(steps), int)
+    while candidates:
+        merits = {column: _merit(column, key, steps, series) for column, key in candidates.items()}
+        candidates = {column: key for column, key in candidates.items() if merits[column]}
+        if candidates:
+            best = max(candidates, key=merits.__getitem__)
+            chosen[best] = candidates.pop(best)
+            series = pair(series, chosen[best].codes)
+    return dict(sorted(chosen.items(), key=lambda item: item[0].index))
+
+
+def _warn_of_names(columns: list[Column]) -> None:
+    """With no stamp twice, two names may be one sensor after another, or two series."""
+    for column in filter(_is_named, columns):
+        if 1 < len(set(column.cells)) <= len(column.cells) / 2:
+            name = excerpt(column.name)
+            message = (
+                f"The rows are taken as one record, whatever their {name}, since no time comes "
+                f"twice. If each is a series of its own, give --key {name}."
+            )
+            warnings.warn(message, TidtWarning, stacklevel=1)
+
+
+def _likeness_to_values(column: Column) -> tuple[bool, bool, bool, int]:
+    labels = _is_named(column) or names_flag(column.heading)
+    varied = not column.is_full or 2 * len(set(column.cells)) > len(column.cells)
+    return not labels, names_value(column.heading), varied, column.index
+
+
+def _is_named(column: Column) -> bool:
+    return names_identifier(column.heading) and "" not in column.cells
+
+
+def _may_be_key(column: Column) -> bool:
+    if names_flag(column.heading) or (column.mostly(Kind.NUMBER) and not column.is_full):
+        return False
+    return len(set(column.cells)) < len(column.cells)
+
+
+def _merit(column: Column, key: Key, steps: np.ndarray, series: np.ndarray) -> tuple[int, ...]:
+    """Nothing if the column is no key, given the `series` that other keys have made."""
+    finer = pair(series, key.codes)
+    added = count(finer) - count(series)
+    parted = count(pair(steps, finer)) - count(pair(steps, series))
+    if not parted or (count(finer) > len(steps) / 2 and parted < len(steps) / 4):
+        return ()
+    if _is_named(column):
+        return 3, parted
+    rank = 2 if not column.mostly(Kind.NUMBER) else 1 if names_place(column.heading) else 0
+    density = parted / (added * count(steps))
+    if parted == 1 and (not rank or "" in column.cells):
+        return ()
+    return (rank, parted) if density >= (0.05 if rank and parted > 1 else 0.3) else ()
+
+
+def as_axes(keys: list[Key]) -> list[Key]:
+    """An axis for each key where they span a grid; else one axis of the combinations that occur."""
+    if len(keys) < 2:
+        return keys
+    series = keys[0].codes
+    for key in keys[1:]:
+        series = pair(series, key.codes)
+    if count(series) >= _LEAST_SHARE_OF_GRID * math.prod(len(key.labels) for key in keys):
+        return keys
+    rows = np.unique(series, return_index=True)[1]
+    labels = [" ".join(str(key.labels[key.codes[row]]) for key in keys) for row in rows]
+    return [Key("series", np.array(labels, dtype=object), series)]
+
+
+def warn_of_strays(column: Column, key: Key) -> None:
+    """A misspelt key makes a series of its own, and nearly all of it would be invented."""
+    rows = np.bincount(key.codes)
+    if rows.min() == 1 and np.median(rows) >= _USUAL_ROWS:
+        cell = column.cite(int((key.codes == rows.argmin()).argmax()))
+        message = f"{cell} is a series of just one row. Mend it if it is misspelt."
+        warnings.warn(message, TidtWarning, stacklevel=1)
+
+
+def _folded(text: str) -> str:
+    return " ".join(unicodedata.normalize("NFKC", text).casefold().split()).rstrip(".")
+
+
+def _as_numbers(column: Column, texts: list[str]) -> np.ndarray | None:
+    if not (column.only(Kind.NUMBER) and column.is_full):
+        return None
+    try:
+        numbers = [int(t) if column.is_whole else float(t.replace(",", ".")) for t in texts]
+        return np.array(numbers, dtype=np.int64 if column.is_whole else float)
+    except (ValueError, OverflowError):
+        return None

@@ -1,0 +1,1 @@
+"""The columns of time: finding them, reading them, and spelling new stamps."""

@@ -1,0 +1,159 @@
+"""Finding the column that holds the time, or the several over which it is spread."""
+
+import re
+import warnings
+from itertools import chain
+
+import numpy as np
+
+from tidt_cli.errors import DataError, TidtWarning
+from tidt_cli.formats.csv.cells.kinds import Kind, excerpt
+from tidt_cli.formats.csv.columns.column import Column, named
+from tidt_cli.formats.csv.columns.headings import (
+    PARTS,
+    hints_at_time,
+    is_among,
+    names_counter,
+    names_time,
+)
+from tidt_cli.formats.csv.dates.times import DOTTED_MONTH
+
+_AXES = ("0", "1")
+"""As `--time-dim`, down the page and across it."""
+
+_CLOCK_SHAPE = re.compile(r"99?[:h]99(?!.*9999)")
+_SEVERAL_NUMBERS = re.compile(r"9[^9]+9+[^9]+9")
+_CALENDAR_NUMBER = re.compile(r"(?:1[89]|2[01])\d\d(?:(?:0[1-9]|1[0-2])(?:[0-3]\d)?\d{0,6})?")
+_EPOCH_NUMBER = re.compile(r"1\d{9}(?:\d{3}){0,3}")
+
+
+def find_time_columns(columns: list[Column], time_dim: str | None, taken: set[str]) -> list[Column]:
+    """Nothing if the rows are simply in order. Columns named in `taken` have other parts."""
+    if time_dim is not None and (time_dim not in _AXES or any(c.name == time_dim for c in columns)):
+        chosen = named(columns, time_dim, "--time-dim")
+        if is_among(chosen.heading, PARTS["year"]):
+            return _spread_date(columns) or [chosen]
+        return _with_clock([chosen], columns)
+    free = [column for column in columns if column.entries and column.name not in taken]
+    stamped = [column for column in free if column.mostly(Kind.STAMP)]
+    if dated := [column for column in stamped if not _is_clock(column)]:
+        return _with_clock([max(dated, key=_merit)], free)
+    if spread := _spread_date(free):
+        return spread
+    if len(free) > 1 and (numbered := _numbered(free)):
+        return _with_clock([numbered], free) if _is_packed_day(numbered) else [numbered]
+    if not stamped:
+        _warn_of_unread(free)
+    return stamped[:1]
+
+
+def _merit(column: Column) -> tuple[bool, bool, bool]:
+    """Of several columns of dates: one that varies, is complete and is named so; else the first."""
+    return len(set(column.entries)) > 1, column.is_full, names_time(column.heading)
+
+
+def _is_clock(column: Column) -> bool:
+    return bool(column.shapes) and bool(_CLOCK_SHAPE.match(column.shapes.most_common(1)[0][0]))
+
+
+def _is_packed_day(column: Column) -> bool:
+    return set(column.shapes) == {"9" * 8}
+
+
+def _part(columns: list[Column], part: str, used: list[Column]) -> list[Column]:
+    """The column of a part of a date, in a list that may be empty."""
+    found = (c for c in columns if c not in used and is_among(c.heading, PARTS[part]))
+    return [c for c in found if part in ("month", "quarter") or all(map(str.isdigit, c.cells))][:1]
+
+
+def _spread_date(columns: list[Column]) -> list[Column]:
+    year = _part(columns, "year", [])
+    month = _part(columns, "month", year)
+    if year and month and (day := _part(columns, "day", [])):
+        return _with_clock(year + month + day, columns)
+    if year and (day := _part(columns, "year_day", [])):
+        return _with_clock(year + day, columns)
+    finer = _part(columns, "week", []) or month or _part(columns, "quarter", [])
+    return year + finer if year and finer else []
+
+
+def _with_clock(date: list[Column], columns: list[Column]) -> list[Column]:
+    """The columns of a date, and of the time of day where that stands apart."""
+    if any(":" in shape for shape in date[0].shapes):
+        return date
+    clocks = [c for c in columns if c not in date and c.mostly(Kind.STAMP) and _is_clock(c)]
+    days = list(zip(*(column.cells for column in date), strict=True))
+    if len(set(days)) == len(days):  # The times beside daily values are those of sunrise or a peak.
+        return date + [clock for clock in clocks if is_among(clock.heading, PARTS["hour"])][:1]
+    if clocks:
+        return [*date, max(clocks, key=_merit)]
+    parts = list(date)
+    for part in ("hour", "minute", "second"):
+        found = _part(columns, part, parts)
+        if not found or (part != "hour" and found[0].index != parts[-1].index + 1):
+            break
+        parts += found
+    return parts
+
+
+def _numbered(columns: list[Column]) -> Column | None:
+    """Numbers are the time if their heading says so, or if they look and behave like it."""
+    numeric = [column for column in columns if column.mostly(Kind.NUMBER)]
+    named_so = (column for column in numeric if names_time(column.heading))
+    hinted = (column for column in numeric if hints_at_time(column.heading))
+    behaving = (column for column in hinted if _behaves_like_time(column, columns))
+    looking = (column for column in numeric if _looks_like_time(column, column is columns[0]))
+    return next(chain(named_so, behaving, looking), None)
+
+
+def _behaves_like_time(column: Column, columns: list[Column]) -> bool:
+    """In order, or in order for each key in turn."""
+    leads, yearly = column is columns[0], is_among(column.heading, PARTS["year"])
+    try:
+        numbers = np.array([cell.replace(",", ".") for cell in column.cells], dtype=float)
+    except ValueError:
+        return leads and yearly
+    if column.counts_steps or (yearly and all(map(_CALENDAR_NUMBER.fullmatch, column.cells))):
+        return True
+    distinct, ranks = np.unique(numbers, return_inverse=True)
+    forward, back = (np.count_nonzero(sign * np.diff(ranks) > 0) for sign in (1, -1))
+    if column.heading == "T" or len(distinct) < 2:
+        return False
+    if len(distinct) == len(numbers):
+        return leads and not (forward and back)
+    keys = [
+        c.cells for c in columns[:-1] if c is not column and 2 * len(set(c.cells)) <= len(ranks)
+    ]
+    parted = len(set(zip(column.cells, *keys, strict=True))) == len(ranks)
+    return parted and int(min(forward, back)) <= len(set(zip(*keys, strict=True))) < len(ranks) / 2
+
+
+def _looks_like_time(column: Column, leads: bool) -> bool:
+    cells = column.cells
+    if not column.is_full or len(set(cells[:1000])) < 3:
+        return False
+    if leads and column.counts_steps and names_counter(column.heading):
+        return cells[0] in ("0", "1") or not column.heading
+    if not (leads or len(cells[0]) >= 8):
+        return False
+    patterns = (_CALENDAR_NUMBER, _EPOCH_NUMBER, DOTTED_MONTH)
+    if not any(all(map(pattern.fullmatch, cells)) for pattern in patterns):
+        return False
+    return column.counts_steps or (leads and len(cells[0]) > 4 and cells == sorted(cells))
+
+
+def _warn_of_unread(columns: list[Column]) -> None:
+    for column in columns:
+        dated = column is columns[0] and all(map(_SEVERAL_NUMBERS.search, column.shapes))
+        if (dated or names_time(column.heading)) and column.mostly(Kind.TEXT):
+            repeats = 2 * len(set(column.cells)) <= len(column.cells)
+            if column.kinds[Kind.STAMP] or (repeats and names_time(column.heading)):
+                raise DataError(
+                    f"{column.cite(column.first_other(Kind.STAMP))} is not a date. Write dates "
+                    "as 2024-01-31 12:00, or name another column with --time-dim."
+                )
+            message = (
+                f"The column {excerpt(column.name)} holds no dates that can be read, so the "
+                "rows are taken as evenly spaced steps. Write dates as 2024-01-31 12:00."
+            )
+            warnings.warn(message, TidtWarning, stacklevel=1)

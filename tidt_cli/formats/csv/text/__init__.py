@@ -1,0 +1,1 @@
+"""From bytes to rows of raw fields, and back to the same bytes."""

@@ -1,0 +1,66 @@
+"""Finding the separator: the one under which most of the digits belong to numbers and stamps."""
+
+import re
+from collections import Counter
+from collections.abc import Sequence
+from typing import TypeVar
+
+from tidt_cli.formats.csv.cells.kinds import Kind, kind_of
+from tidt_cli.formats.csv.text.dialect import SPACE, Dialect, content, named_dialect
+
+DECLARATION = re.compile(r'"?sep=(.)"?[,;\t]*(?:[\r\n]|\Z)', re.IGNORECASE)
+"""The first line with which a file tells Excel its separator."""
+
+_CANDIDATES = ("\t", ";", "|", ",", SPACE)
+_DIGIT = re.compile(r"[0-9]")
+_SAMPLE_CHARACTERS = 50_000
+
+Item = TypeVar("Item")
+
+
+def spread_sample(items: Sequence[Item], size: int) -> Sequence[Item]:
+    """About `size` items from all over `items`, so that no long title decides."""
+    return items[:: max(1, len(items) // max(size, 1)) | 1]
+
+
+def find_dialect(text: str, separator: str | None, decimal: str | None) -> Dialect:
+    if separator is not None:
+        return named_dialect(separator)
+    if (declared := DECLARATION.match(text)) and not declared[1].isalnum():
+        return Dialect(declared[1])
+    lines = [line for line in re.split(r"[\r\n]+", text) if line.strip()]
+    lines = [line for line in lines if not line.startswith("#")] or lines
+    size = max(5, _SAMPLE_CHARACTERS * len(lines) // max(len(text), 1))
+    sample = [line for line in spread_sample(lines, min(size, 200)) if _DIGIT.search(line)]
+    if _is_one_column(lines, sample, decimal):
+        return Dialect(";" if any("," in line for line in sample) else ",")
+    present = [mark for mark in _CANDIDATES if any(mark in line.strip(" ") for line in sample)]
+    dialects = [Dialect(mark) for mark in present or ","]
+    return max(dialects, key=lambda dialect: _score(dialect, sample))
+
+
+def _is_one_column(lines: list[str], sample: list[str], decimal: str | None) -> bool:
+    """Lines such as 1,5 are one number only if a heading, a bare number or the user says so."""
+    heads = [line.strip() for line in lines[:20] if kind_of(content(line)) is Kind.TEXT]
+    kinds = Counter(kind_of(content(line)) for line in sample)
+    if kinds[Kind.TEXT] > max(len(heads), len(sample) / 10) or not kinds[Kind.NUMBER]:
+        return False
+    numbers = [line.strip() for line in sample if kind_of(content(line)) is Kind.NUMBER]
+    if any("\t" in line for line in sample) or kinds[Kind.TEXT] > kinds[Kind.NUMBER]:
+        return False
+    if decimal == "," or not any("," in line or SPACE in line for line in numbers):
+        return True
+    mark = "," if any("," in line for line in numbers) else SPACE
+    if heads:
+        return mark not in heads[-1] or all(line.startswith('"') for line in numbers)
+    return not all(mark in line for line in numbers)
+
+
+def _score(dialect: Dialect, sample: list[str]) -> float:
+    """Digits in cells that are values, over the rows that the separator divides."""
+    rows = [dialect.split(line + "\n")[0].fields for line in sample]
+    cells = [content(field) for fields in rows if len(fields) > 1 for field in fields]
+    values = [cell for cell in cells if kind_of(cell) in (Kind.NUMBER, Kind.STAMP)]
+    # Blanks also stand inside stamps and notes, so they have to win clearly.
+    weight = 0.5 if dialect.separator == SPACE else 0.8 if dialect.separator == "," else 1
+    return weight * len(_DIGIT.findall("".join(values)))

@@ -1,0 +1,33 @@
+"""The labels along a dimension, and stored bytes as text."""
+
+import numpy as np
+
+from tidt_cli.formats.protocol import Contents
+
+
+def labels_of(dim: str, contents: Contents) -> np.ndarray | None:
+    """The values of a dimension's coordinate, or else the names of its stations (CF 9.5)."""
+    identifiers = (array for array in contents.arrays.values() if "cf_role" in array.attrs)
+    for array in filter(None, (contents.arrays.get(dim), *identifiers)):
+        if array.dims == (dim,):
+            return array.load()
+        if array.dims[:-1] == (dim,) and array.dtype == "S1":  # NetCDF 3 has only characters
+            return np.array([row.tobytes().rstrip(b"\0 ") for row in array.load()])
+    return None
+
+
+def as_text(values: np.ndarray) -> np.ndarray:
+    """Labels as str, whether they are stored as bytes or not."""
+    items = [
+        v.decode(errors="replace") if isinstance(v, bytes) else str(v) for v in values.tolist()
+    ]
+    return np.array(items, dtype=str)
+
+
+def printable(text: str) -> str:
+    """Readers keep bytes that are not UTF-8 as surrogates; most such text is Latin-1."""
+    raw = text.encode(errors="surrogateescape")
+    try:
+        return raw.decode()
+    except UnicodeDecodeError:
+        return raw.decode("latin-1")

@@ -1,0 +1,175 @@
+"""The files that go with an input: a mask of the cells to fill, and the truth to score against."""
+
+import warnings
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+import numpy as np
+
+from tidt_cli.errors import DataError, TidtWarning, UsageError
+from tidt_cli.formats.encoding import Encoding
+from tidt_cli.formats.labels import labels_of
+from tidt_cli.formats.names import base_of, listing, lookup
+from tidt_cli.formats.protocol import Array, Contents, Region
+from tidt_cli.formats.reading.alignment import align_space, matching_steps
+from tidt_cli.formats.reading.inputs import open_input
+from tidt_cli.formats.reading.record import Record
+from tidt_cli.formats.reading.variable import Variable
+from tidt_cli.formats.regions import (
+    Reader,
+    normalise,
+    picked,
+    slab_cells,
+    slabs,
+    to_front,
+    transposed,
+)
+from tidt_cli.formats.settings import SLAB_BYTES, ReadOptions
+
+
+@dataclass(frozen=True)
+class View:
+    """An array that is computed a region at a time."""
+
+    shape: tuple[int, ...]
+    dtype: np.dtype
+    read: Reader
+
+    def __getitem__(self, region: Region) -> np.ndarray:
+        return self.read(normalise(region, self.shape))
+
+
+@contextmanager
+def read_truth(
+    path: str, record: Record, variable: Variable, horizon: int = 0
+) -> Iterator[View | None]:
+    """Known values on the steps of the result, or None if the file has only other variables."""
+    options = replace(record.options, mask=None, separator=None, encoding=None, header=None)
+    if record.contents.variables is None:
+        options = replace(options, variables=())
+    with ExitStack() as stack:
+        with warnings.catch_warnings(action="ignore"):  # they would repeat those of the input
+            truth = Record([path], options, stack, least_steps=1)
+        known = _counterpart(truth, record, variable)
+        if known is None:
+            yield None
+            return
+        read = align_space(known.__getitem__, known.dims, known.shape, known.coordinates, variable)
+        if read is None:
+            raise DataError(
+                f"{path} has the grid {known.shape[1:]}, and {variable.name} has "
+                f"{variable.shape[1:]}. Give --truth a file on the same grid."
+            )
+        steps = matching_steps(known.time, variable.time, horizon)
+        if steps is None:
+            wanted = f"the {horizon} steps ahead" if horizon else "the steps of the input"
+            raise DataError(f"The steps of {path} are not {wanted}. Give --truth a file of those.")
+        shape = (len(steps), *variable.shape[1:])
+        yield View(shape, known.dtype, picked(read, 0, steps, np.array(np.nan, known.dtype)))
+
+
+def _counterpart(truth: Record, record: Record, variable: Variable) -> Variable | None:
+    def namesakes(name: str) -> list[str]:
+        return lookup(name, truth.variables) or lookup(base_of(name), truth.variables)
+
+    if found := namesakes(variable.name):
+        return truth.variables[found[0]]
+    if len(truth.variables) == len(record.variables) == 1:
+        return next(iter(truth.variables.values()))
+    if any(map(namesakes, record.variables)):
+        return None
+    raise DataError(
+        f"{truth.inputs[0].name} holds {listing(truth.variables)}, and not "
+        f"{listing(record.variables)}. Give --truth a file with the same names, or use --var."
+    )
+
+
+def read_mask(record: Record, variable: Variable, horizon: int = 0) -> View | None:
+    """True for the cells to fill; it broadcasts to the result. None if no mask applies."""
+    typed = record.options.mask
+    if typed is None:
+        return None
+    contents, arrays = _mask_arrays(typed, record)
+    for array in arrays:
+        if (mask := _fitted(array, contents, variable, horizon)) is not None:
+            return mask
+    others = record.variables.values()
+    if not any(_fitted(array, contents, other, horizon) for array in arrays for other in others):
+        shapes = listing(str(array.shape) for array in arrays)
+        raise DataError(
+            f"--mask {typed} has the shape {shapes}, and {variable.name} has "
+            f"{variable.array.shape}. Give a mask on that grid, with or without time."
+        )
+    text = f"--mask {typed} is not on the grid of {variable.name}, which is filled without it."
+    warnings.warn(text, TidtWarning, stacklevel=2)
+    return None
+
+
+def _mask_arrays(typed: str, record: Record) -> tuple[Contents, list[Array]]:
+    """The arrays that `--mask` may mean, the likeliest first."""
+    contents = record.contents
+    if found := lookup(typed, contents.arrays):
+        return contents, [contents.arrays[name] for name in found]
+    if not Path(typed).exists():
+        raise UsageError(
+            f"--mask {typed} is neither a file nor a variable of the input, which has: "
+            f"{listing(contents.arrays)}."
+        )
+    contents = open_input(typed, ReadOptions(), record.stack).contents
+    numeric = [each for each in contents.arrays.values() if each.dtype.kind in "biuf"]
+    data = [each for each in numeric if each.dims and each.name not in each.dims] or numeric
+    named = [each for each in data if "mask" in base_of(each.name).lower()]
+    if len(shapes := [each.shape for each in named or data]) > len(set(shapes)):
+        names = listing(each.name for each in named or data)
+        raise DataError(f"{typed} holds {names}. Give --mask a file with only one of them.")
+    return contents, named or data
+
+
+def _fitted(array: Array, contents: Contents, variable: Variable, horizon: int) -> View | None:
+    if array.dtype.kind not in "biuf":
+        return None
+    encoding = None if array.dtype.kind == "b" else Encoding.of(array)
+
+    def read(region: Region) -> np.ndarray:
+        stored = array.read(region)
+        return np.abs(encoding.decode(stored)) > 0 if encoding else stored
+
+    labels = {dim: labels_of(dim, contents) for dim in array.dims}
+    time = variable.time
+    dims, shape = array.dims, array.shape
+    if len(shape) < len(variable.shape):
+        lifted = align_space(
+            lambda region: read(region[1:])[None], ("", *dims), (1, *shape), labels, variable, True
+        )
+        return lifted and View((1, *variable.shape[1:]), np.dtype(bool), lifted)
+    axis = variable.array.dims.index(time.dim)
+    axis = (
+        dims.index(time.dim) if time.dim in dims and array.shape != variable.array.shape else axis
+    )
+    order = to_front(tuple(range(len(dims))), axis)
+    dims, shape = to_front(dims, axis), to_front(shape, axis)
+    aligned = align_space(transposed(read, order), dims, shape, labels, variable, True)
+    if aligned is None or shape[0] not in (1, len(time.stored), len(time), len(time) + horizon):
+        return None
+    own = View((shape[0], *variable.shape[1:]), np.dtype(bool), aligned)
+    if shape[0] == 1:
+        return own
+    steps = time.sources if shape[0] == len(time.stored) else np.arange(shape[0])
+    return _on_grid(own, np.pad(steps, (0, len(time) + horizon - len(steps)), constant_values=-1))
+
+
+def _on_grid(mask: View, steps: np.ndarray) -> View:
+    """At a step that the mask lacks, a cell is wanted if it ever is."""
+    ever = np.zeros(mask.shape[1:], bool)
+    for region in slabs(mask.shape, None, slab_cells(SLAB_BYTES)) if steps.min() < 0 else ():
+        ever[region[1:]] |= mask[region].any(0)
+    known = picked(mask.read, 0, steps, np.array(False))
+
+    def read(region: Region) -> np.ndarray:
+        wanted = np.array(known(region))
+        wanted[steps[region[0]] < 0] = ever[region[1:]]
+        return wanted
+
+    return View((len(steps), *mask.shape[1:]), mask.dtype, read)

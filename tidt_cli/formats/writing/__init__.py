@@ -1,0 +1,1 @@
+"""From a record and its estimates to outputs that appear whole or not at all."""
