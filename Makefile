@@ -5,8 +5,9 @@ PYTHON ?= $(shell for name in python3 python3.14 python3.13 python3.12 python3.1
 VENV = $(or $(PYTHON),$(error tidt needs Python 3.11 or later. Name it: make PYTHON=PATH)) -m venv
 BIN := .venv/bin
 LOWEST := build/lowest
-# Python compiles what it imports, a small part of what is installed, unless it is told not to.
-INSTALL := -m pip install -qq $(if $(PYTHONDONTWRITEBYTECODE),,--no-compile)
+INSTALL := -m pip install -qq --no-compile
+# Quicker than pip's compiling, which takes one core and includes the libraries' own tests.
+COMPILE := -m compileall -qq -j 0 -x '/site-packages/(.*/tests|mypy|pip)/' tidt_cli
 PYTEST := -m pytest -q -p tests.cores -n auto --maxprocesses 8 --dist worksteal
 
 .PHONY: demo test lint test-package test-lowest
@@ -34,10 +35,12 @@ test-lowest:
 	$(VENV) --clear $(LOWEST)
 	sed -nE 's/.*"([A-Za-z0-9-]+)(\[.*\])?>=([0-9.]+).*/\1==\3/p' pyproject.toml > $(LOWEST)/pins
 	$(LOWEST)/bin/python $(INSTALL) --constraint $(LOWEST)/pins --editable ".[test]"
+	-$(LOWEST)/bin/python $(COMPILE) $(LOWEST)/lib
 	$(LOWEST)/bin/python $(PYTEST)
 
 .venv/installed-%: pyproject.toml | $(BIN)/pip
 	$(BIN)/python $(INSTALL) --editable ".[$*]"
+	-$(BIN)/python $(COMPILE) .venv/lib
 	touch $@
 
 $(BIN)/pip:
