@@ -18,11 +18,10 @@ from tidt_cli import __version__
 pytestmark = pytest.mark.installs
 
 ROOT = Path(__file__).parents[2]
-COMMANDS = {
+REPORTING = {
     "impute": "impute sst.nc -o filled.nc",
     "forecast": "forecast stations.csv --horizon 4 -o ahead.csv",
     "diagnose": "diagnose sst.h5",
-    "phase-transition": "phase-transition --size 5 --trials 2",
 }
 NEEDS_EXTRA = {
     "plot": "impute sst.nc --method linear -o plotted.nc --plot fill.png",
@@ -73,7 +72,8 @@ def from_git(tmp_path_factory):
     """The last commit, with every extra."""
     if not (ROOT / ".git").exists():
         pytest.skip("not a git checkout")
-    return Installation(tmp_path_factory.mktemp("git"), f"tidt[all] @ git+{ROOT.as_uri()}")
+    url = ROOT.as_uri().replace("//", "//localhost", 1)  # pip 23 wants a host in a named URL
+    return Installation(tmp_path_factory.mktemp("git"), f"tidt[all] @ git+{url}")
 
 
 def test_the_wheel_holds_the_code_its_type_marker_and_the_licence(wheel):
@@ -94,11 +94,20 @@ def test_the_sdist_holds_what_the_demo_and_the_tests_need(dist):
     assert not [parts for parts in paths if "__pycache__" in parts]
 
 
-@pytest.mark.parametrize("source", ["bare", "from_git"])
-@pytest.mark.parametrize("command", COMMANDS)
-def test_every_command_runs(request, source, command):
-    done = request.getfixturevalue(source).run("tidt", *COMMANDS[command].split(), "--report", "-")
+@pytest.fixture(params=["bare", "from_git"])
+def installed(request):
+    return request.getfixturevalue(request.param)
+
+
+@pytest.mark.parametrize("command", REPORTING)
+def test_a_command_on_a_file_runs(installed, command):
+    done = installed.run("tidt", *REPORTING[command].split(), "--report", "-")
     assert json.loads(done.stdout)["command"] == command
+
+
+def test_the_phase_transition_runs(installed):
+    done = installed.run("tidt", "phase-transition", "--size", "5", "--pattern", "1")
+    assert len(done.stdout.splitlines()) == 1 + 2 * 4  # a header, then ranks × sampling rates
 
 
 def test_the_wheel_fills_gaps_and_keeps_observations(bare):
