@@ -13,7 +13,7 @@ def test_embedding_by_hand():
     np.testing.assert_allclose(found, [[1, 2, 3], [2, 3, 4], [3, 4, 1], [4, 1, 2]])
 
 
-@settings(max_examples=40, derandomize=True, deadline=None)
+@settings(max_examples=40)
 @given(st.integers(1, 9), st.lists(st.integers(1, 3), max_size=3), st.data())
 def test_the_embedding_is_an_isometry_and_passes_the_dot_test(steps, space, data):
     window = data.draw(st.integers(1, steps))

@@ -89,7 +89,7 @@ def test_the_tolerance_bounds_the_distance_to_the_minimum(tolerance):
     assert objective(complete(gappy, model, tolerance=tolerance).values) < least * (1 + tolerance)
 
 
-@settings(max_examples=25, derandomize=True, deadline=None)
+@settings(max_examples=25)
 @given(
     steps=st.integers(4, 16),
     space=st.lists(st.integers(1, 3), max_size=2),

@@ -9,7 +9,7 @@ from tidt_cli.errors import TidtError
 from tidt_cli.tiling.regions import extent, read_broadcast, slabs, whole
 from tidt_cli.tiling.scratch import ScratchArray, scratch_folder
 
-quick = settings(derandomize=True, database=None, deadline=None, max_examples=40)
+quick = settings(max_examples=40)
 shapes = st.sampled_from([(7,), (300_000,), (5, 2100), (300, 33, 70), (3, 13, 11, 17)])
 
 

@@ -41,10 +41,10 @@ def recover_variable(
     """
     request = Request(source, options, wanted, period_hints, scratch_dir)
     tiling = plan_tiles(source.shape, options, horizon, period_hints)
-    method = _recover_whole if len(tiling) == 1 else recover_tiled
+    recover = _recover_whole if len(tiling) == 1 else recover_tiled
     with ExitStack() as files:
         with _workers(request, tiling) as workers:
-            result = method(request, tiling, workers, files, progress or ignore_progress)
+            result = recover(request, tiling, workers, files, progress or ignore_progress)
         yield result
 
 
