@@ -103,3 +103,19 @@ def test_mistakes_name_the_choices(field):
         impute(xr.DataArray(np.eye(3), dims=("lat", "lon")))
     with pytest.raises(DataError, match="'when' does not hold numbers"):
         impute(field.T.to_pandas().reset_index())
+
+
+def test_dates_beside_the_dimension_are_its_time():
+    days = pd.to_datetime(["2024-01-01", "2024-01-02", "2024-01-04"])
+    coords = {"date": ("profile", days), "end": ("profile", days + pd.Timedelta("1h"))}
+    data = xr.DataArray([[1.0, 2, 4]], coords, ("level", "profile"))
+    result = forecast(data, 1, with_history=True, method="linear", holdout=False).values
+    assert result.values.tolist() == [[1, 2, 3, 4, 4]]
+    assert result["date"].dt.day.values.tolist() == [1, 2, 3, 4, 5]
+    assert (result["end"] - result["date"] == pd.Timedelta("1h")).all()
+
+
+def test_a_map_of_one_moment_has_no_time_axis():
+    data = xr.DataArray(np.ones((4, 3)), {"time": pd.Timestamp("2024-01-01")})
+    with pytest.raises(DataError, match="No dimension looks like time"):
+        impute(data)

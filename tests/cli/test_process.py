@@ -166,3 +166,25 @@ def test_a_terminal_is_neither_a_source_nor_a_place_for_binary_data(arguments, a
     status, shown = on_terminal("impute", *arguments, NO_COLOR="1")
     assert status == 2
     assert re.fullmatch(f"Error: .*{advice}.*\r\n", shown)
+
+
+@pytest.mark.parametrize("flag", ["-o", "--report"])
+def test_a_closed_standard_output_is_named(flag):
+    command = ["sh", "-c", '"$@" >&-', "sh", TIDT, "impute", "small.npy", flag, "-", *LINEAR]
+    done = subprocess.run(command, capture_output=True, text=True)
+    assert done.returncode == 1
+    assert "Standard output is closed" in done.stderr
+
+
+def test_two_processes_on_one_output_leave_one_whole_result():
+    """Each reads a pipe to its end first, so closing both sets them off together."""
+    command = [TIDT, "impute", "-o", "out.npy", "-q", "--no-holdout", *LINEAR]
+    runs = {level: subprocess.Popen(command, stdin=subprocess.PIPE) for level in (1.0, 2.0)}
+    for level, process in runs.items():
+        np.save("level.npy", np.full((400, 500), level))
+        process.stdin.write(Path("level.npy").read_bytes())
+    for process in runs.values():
+        process.stdin.close()
+    assert [process.wait() for process in runs.values()] == [0, 0]
+    assert np.unique(np.load("out.npy")).tolist() in ([1], [2])
+    assert not list(Path().glob(".tidt-*"))

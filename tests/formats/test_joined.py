@@ -143,7 +143,7 @@ def test_tables(tidt):
     ("name", "arrays", "cause"),
     [
         ("b.nc", record(ramp(2, 3), [2, 3]), "(2, 3) in b.nc"),
-        ("b.nc", record(ramp(2, 2), [1, 2]), "duplicate time stamp: 2001-01-02"),
+        ("b.nc", record(ramp(2, 2), [1, 2]), "overlap by 1 of their steps, from 2001-01-02"),
         ("b.nc", record(ramp(2, 2), [2, 3], DAYS | {"calendar": "360_day"}), "calendars"),
         ("b.nc", record(ramp(2, 2), [2, 3], units="degC"), "is in degC"),
         ("b.nc", record(ramp(2, 2), [2, 3]) | {"y": (("y",), np.array([6, 5]), {})}, "'y' differs"),

@@ -7,7 +7,7 @@ import pytest
 import xarray as xr
 from numpy.testing import assert_allclose, assert_array_equal
 
-from tidt_cli.report import plot
+from tidt_cli.report.fill import plot
 
 LINEAR = ("--method", "linear")
 

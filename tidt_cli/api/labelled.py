@@ -1,24 +1,17 @@
 """Arrays whose axes have names and stamps: xarray's, and through them pandas'."""
 
-from collections.abc import Callable
-from functools import partial
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
-from tidt_cli.api.containers import axis_number
 from tidt_cli.api.lazy import is_lazy
+from tidt_cli.api.stamps import in_step, read_stamps, stamped_by, time_axis
 from tidt_cli.errors import DataError, UsageError
 from tidt_cli.formats.encoding import MARKERS, PACKING, VALIDITY, without
-from tidt_cli.formats.protocol import Array, Attributes, Contents
-from tidt_cli.formats.time.axis import TimeAxis
-from tidt_cli.formats.time.search import TimeSearch
+from tidt_cli.formats.protocol import Attributes
 from tidt_cli.tiling.regions import Region
-
-_DATES = (pd.DatetimeIndex, pd.PeriodIndex, xr.CFTimeIndex)
 
 
 class Labelled:
@@ -27,9 +20,10 @@ class Labelled:
     def __init__(self, data: xr.DataArray, time_dim: str | int | None) -> None:
         self._data = data
         self.array = data.data if is_lazy(data.data) else data.to_numpy()
-        self.axis = _time_axis(data, time_dim)
+        self.axis = time_axis(data, time_dim)
         self._dim: Any = data.dims[self.axis]
-        self.time, self._to_index = _read_stamps(data, self._dim)
+        self._stamped_by = stamped_by(data, self._dim)
+        self.time, self._to_index = read_stamps(data, self._dim, self._stamped_by)
         # xarray unpacks the values, but leaves the valid range in the packed numbers.
         unpacked = data.encoding.keys() & {*PACKING}
         names = MARKERS if unpacked else (*MARKERS, *VALIDITY)
@@ -65,14 +59,16 @@ class Labelled:
         return xr.DataArray(values, labels.coords, data.dims, name, attrs)
 
     def _continued(self, labels: xr.Dataset, steps: np.ndarray, known: xr.Variable) -> xr.Dataset:
-        """New steps get their stamps, and no value in any other coordinate along time."""
+        """New steps get their stamps, and no value in a coordinate that does not count them."""
         dim = self._dim
         along = {name: each.variable for name, each in labels.coords.items() if dim in each.dims}
-        old = along.pop(dim, None)
-        new = {name: each.where(known) for name, each in along.items()}
-        if old is not None and self._to_index:
-            stamps = self._to_index(self.time.stamps(self.time.reach(steps))[steps])
-            new[dim] = xr.Variable(dim, stamps, without(old.attrs, "actual_range"), old.encoding)
+        new = {name: each.where(known) for name, each in along.items() if name != dim}
+        axes = in_step(self._data, dim, self.time) | {self._stamped_by: (self.time, self._to_index)}
+        for name, (time, to_index) in axes.items():
+            if to_index:
+                old, stamps = along[name], to_index(time.stamps(time.reach(steps))[steps])
+                attrs = without(old.attrs, "actual_range")
+                new[name] = xr.Variable(dim, stamps, attrs, old.encoding)
         return labels.drop_vars([dim, *along], errors="ignore").assign_coords(new)
 
 
@@ -112,57 +108,3 @@ def _shared(first: xr.DataArray, second: xr.DataArray) -> list[Any]:
     """The dimensions that both label, but differently."""
     both = first.indexes.keys() & second.indexes.keys()
     return [dim for dim in both if not first.indexes[dim].equals(second.indexes[dim])]
-
-
-def _time_axis(data: xr.DataArray, time_dim: str | int | None) -> int:
-    names = ", ".join(map(str, data.dims))
-    if time_dim in data.dims:
-        return data.dims.index(time_dim)
-    if isinstance(time_dim, str):
-        raise UsageError(f"There is no dimension '{time_dim}'. Choose time_dim from: {names}.")
-    if time_dim is not None or data.ndim < 2:
-        return axis_number(time_dim or 0, data.ndim)
-    dims = tuple(map(str, data.dims))
-    arrays = {"": Array("", dims, data.shape, data.dtype, np.asarray)}
-    for dim, name in zip(data.dims, dims, strict=True):
-        dated = isinstance(data.indexes.get(dim), _DATES)
-        attrs = {"axis": "T"} if dated else data[dim].attrs
-        arrays[name] = Array.of(name, (name,), np.arange(data.sizes[dim]), attrs)
-    try:
-        search = TimeSearch(Contents(Path(), arrays), None)
-    except DataError:
-        raise DataError(f"No dimension looks like time. Choose time_dim from: {names}.") from None
-    return dims.index(str(search.dim_of(arrays[""])))
-
-
-def _read_stamps(data: xr.DataArray, dim: Any) -> tuple[TimeAxis, Callable | None]:
-    """The time axis, and what turns its stamps into labels like the data's, if it has any."""
-    index: Any = data.indexes.get(dim)
-    stamps: Any = None
-    to_index: Callable = np.asarray
-    attrs = data[dim].attrs
-    if isinstance(index, pd.PeriodIndex):
-        stamps, to_index = index.to_timestamp(), partial(pd.PeriodIndex, freq=index.freq)
-    elif isinstance(index, pd.TimedeltaIndex):
-        stamps, attrs = index.to_numpy().astype(np.int64), {"units": index.unit}
-        to_index = partial(np.asarray, dtype=index.dtype)
-    elif isinstance(index, pd.DatetimeIndex) and index.tz is not None:
-        # Days follow the wall clock, and hours do not.
-        daily = len(set(index.time)) == 1
-        zone = index.tz if daily else "UTC"
-        stamps = index.tz_convert(zone).tz_localize(None)
-        to_index = partial(_in_zone, read_as=zone, zone=index.tz)
-    elif not isinstance(index, pd.MultiIndex):
-        stamps = index
-    if stamps is not None and len(stamps):
-        try:
-            return TimeAxis.of(np.asarray(stamps), attrs, str(dim)), to_index
-        except DataError:
-            raise
-        except ValueError:  # labels that are not dates
-            pass
-    return TimeAxis.counting(data.sizes[dim], str(dim)), None
-
-
-def _in_zone(stamps: np.ndarray, read_as: Any, zone: Any) -> pd.DatetimeIndex:
-    return pd.DatetimeIndex(stamps).tz_localize(read_as).tz_convert(zone)

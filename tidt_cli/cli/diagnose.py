@@ -47,8 +47,8 @@ def diagnose(
         # These bring in NumPy, which help and usage errors do without.
         from tidt_cli.pipeline.diagnose import diagnose_files
         from tidt_cli.pipeline.files import write_file
-        from tidt_cli.report.diagnosis import diagnosis_json
-        from tidt_cli.report.diagnosis_summary import detail_sections, verdict_sections
+        from tidt_cli.report.diagnosis.outcome import diagnosis_json
+        from tidt_cli.report.diagnosis.summary import detail_sections, verdict_sections
 
         with console.progress("Examining") as progress:
             outcome = diagnose_files(job, tolerance, progress)

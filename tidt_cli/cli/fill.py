@@ -18,8 +18,8 @@ def fill(arguments: Arguments, horizon: int = 0, with_history: bool = False) -> 
         # These bring in NumPy, which help and usage errors do without.
         from tidt_cli.pipeline.files import write_file
         from tidt_cli.pipeline.fill import fill_files
-        from tidt_cli.report.outcome import outcome_json
-        from tidt_cli.report.summary import summary_sections
+        from tidt_cli.report.fill.outcome import outcome_json
+        from tidt_cli.report.fill.summary import summary_sections
 
         outcome = fill_files(job, console.progress)
         if job.report is not None:

@@ -84,5 +84,4 @@ def _check_table(output: str) -> None:
             f"-o cannot be '{output}': the results are CSV. "
             "Give a file ending in .csv, and use --plot for a picture."
         )
-    if output != "-":
-        check_writable(Path(output))
+    check_writable(Path(output))

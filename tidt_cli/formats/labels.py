@@ -2,18 +2,34 @@
 
 import numpy as np
 
-from tidt_cli.formats.protocol import Contents
+from tidt_cli.formats.protocol import Array, Contents
 
 
 def labels_of(dim: str, contents: Contents) -> np.ndarray | None:
     """The values of a dimension's coordinate, or else the names of its stations (CF 9.5)."""
     identifiers = (array for array in contents.arrays.values() if "cf_role" in array.attrs)
     for array in filter(None, (contents.arrays.get(dim), *identifiers)):
-        if array.dims == (dim,):
-            return array.load()
-        if array.dims[:-1] == (dim,) and array.dtype == "S1":  # NetCDF 3 has only characters
-            return np.array([row.tobytes().rstrip(b"\0 ") for row in array.load()])
+        if is_line(array, dim):
+            return load_line(array)
     return None
+
+
+def is_characters(array: Array) -> bool:
+    """Whether each row spells one text, which is how NetCDF 3 has to store it."""
+    return array.dtype == "S1" and len(array.dims) == 2
+
+
+def is_line(array: Array, dim: str) -> bool:
+    """Whether it has one number or one text for each index of `dim`."""
+    return array.dims[:1] == (dim,) and (len(array.dims) == 1 or is_characters(array))
+
+
+def load_line(array: Array) -> np.ndarray:
+    if is_characters(array):
+        return np.array(
+            [row.tobytes().rstrip(b"\0 ") for row in array.load()], f"S{array.shape[1]}"
+        )
+    return array.load()
 
 
 def as_text(values: np.ndarray) -> np.ndarray:

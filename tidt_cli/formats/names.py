@@ -3,13 +3,16 @@
 import re
 from collections.abc import Container, Iterable, Iterator
 
-_TIME = re.compile(r"t|.*(?<![a-z])(time|date|datetime|timestamp|timestep)s?(?![a-z]).*|[xm]?time")
+_TIME = re.compile(
+    r"t|tstep|.*(?<![a-z])(time|date|datetime|timestamp|timestep)s?(?![a-z]).*|[xm]?time"
+)
 _STAMPS = re.compile(r"(valid_|utc_|x)?(time|date|date_?time|time_?stamp)s?(_utc)?")
 _PERIOD = re.compile(r"n?(time|step|second|minute|hour|day|week|month|year|epoch)s?|nt|doy|datesec")
 _PLACE = re.compile(
     r"(nav_)?(lat|lon|long|latitude|longitude)s?|[xyz]|depth|lev|level|height|altitude"
     r"|(station|sensor|site|node)s?(_?(id|name)s?)?|ids?"
 )
+_CALENDAR = ("second", "minute", "hour", "day", "doy", "week", "month", "year")
 _SHOWN = 8
 
 
@@ -78,6 +81,12 @@ def names_stamps(name: str) -> bool:
 def names_period(name: str) -> bool:
     """Such as `month` or `step`, which is time only where nothing else is."""
     return bool(_PERIOD.fullmatch(base_of(name).lower()))
+
+
+def coarseness(name: str) -> int:
+    """Higher for `year` than for `month`, and 0 for what is no part of a date."""
+    word = base_of(name).lower().removeprefix("n").removesuffix("s")
+    return _CALENDAR.index(word) + 1 if word in _CALENDAR else 0
 
 
 def names_place(name: str) -> bool:

@@ -3,6 +3,7 @@
 import itertools
 import math
 from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -16,6 +17,18 @@ _BYTES_PER_CELL = 64
 _BLOCK_CELLS = 2**14
 # HDF5 takes some 6 KB for each chunk that one call touches, however small the chunk is.
 _MOST_CHUNKS = 1024
+
+
+@dataclass(frozen=True)
+class View:
+    """An array that is computed a region at a time."""
+
+    shape: tuple[int, ...]
+    dtype: np.dtype
+    read: Reader
+
+    def __getitem__(self, region: Region) -> np.ndarray:
+        return self.read(normalise(region, self.shape))
 
 
 def slabs(shape: tuple[int, ...], chunks: tuple[int, ...] | None, cells: int) -> Iterator[Region]:

@@ -10,8 +10,8 @@ from tidt_cli.formats.reading.variable import Variable
 from tidt_cli.pipeline.files import check_extras, open_inputs, write_file
 from tidt_cli.pipeline.job import Job
 from tidt_cli.pipeline.variables import Progress, each_variable, plotted
-from tidt_cli.report.diagnosis import DiagnosisOutcome, VariableDiagnosis
-from tidt_cli.report.diagnosis_plot import Panel, draw_diagnosis
+from tidt_cli.report.diagnosis.outcome import DiagnosisOutcome, VariableDiagnosis
+from tidt_cli.report.diagnosis.plot import Panel, draw_diagnosis
 from tidt_cli.theory.findings import Findings
 from tidt_cli.tiling.budget import size_text
 

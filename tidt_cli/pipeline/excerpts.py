@@ -6,8 +6,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from tidt_cli.formats.reading.variable import Variable
-from tidt_cli.report.excerpt import Axis, Excerpt, Layers, Line, Maps
-from tidt_cli.report.outcome import VariableOutcome
+from tidt_cli.report.fill.excerpt import Axis, Excerpt, Layers, Line, Maps
+from tidt_cli.report.fill.outcome import VariableOutcome
 from tidt_cli.tiling.regions import Readable, Region, extent, slabs, whole
 from tidt_cli.tiling.result import RecoveredVariable
 

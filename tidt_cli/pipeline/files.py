@@ -56,7 +56,7 @@ def check_extras(
                 record.refuse_overwrite(Path(path))
             if _identity(path) in used and Path(path) != Path(os.devnull):
                 raise UsageError(f"{flag} {path} would replace a file of this run. Rename it.")
-            check_writable(Path(path))
+        check_writable(Path(path))
         used.add(_identity(path))
 
 

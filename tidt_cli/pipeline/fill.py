@@ -1,7 +1,6 @@
 """`impute` and `forecast`: check everything, recover each variable, write, and tell."""
 
 import time
-import warnings
 from collections.abc import Callable
 from contextlib import AbstractContextManager, ExitStack, nullcontext
 from dataclasses import replace
@@ -9,9 +8,9 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from tidt_cli.api.variable import fill_variable
-from tidt_cli.errors import TidtWarning
-from tidt_cli.formats.reading.companions import read_mask, read_truth
+from tidt_cli.formats.reading.mask import read_mask
 from tidt_cli.formats.reading.record import Record
+from tidt_cli.formats.reading.truth import read_truth
 from tidt_cli.formats.reading.variable import Variable
 from tidt_cli.formats.settings import WriteOptions
 from tidt_cli.formats.writing.atomic import is_stream
@@ -19,16 +18,16 @@ from tidt_cli.formats.writing.destination import plan_output
 from tidt_cli.formats.writing.filled import Filled
 from tidt_cli.pipeline.files import check_extras, open_inputs, refuse_replacing, write_file
 from tidt_cli.pipeline.job import Job
-from tidt_cli.pipeline.truth import score_future, score_gaps
+from tidt_cli.pipeline.outcomes import slab_cells, variable_outcome
 from tidt_cli.pipeline.variables import Progress, each_variable, plotted
-from tidt_cli.report.outcome import Outcome, TruthScore, VariableOutcome
+from tidt_cli.report.fill.outcome import Outcome, VariableOutcome
 from tidt_cli.tiling.budget import slab_bytes
 from tidt_cli.tiling.plan import plan_tiles
 from tidt_cli.tiling.regions import Readable
 from tidt_cli.tiling.result import RecoveredVariable
 
 if TYPE_CHECKING:
-    from tidt_cli.report.excerpt import Excerpt
+    from tidt_cli.report.fill.excerpt import Excerpt
 
 # Given its name, shows a stage of the run for as long as it lasts.
 Stage = Callable[[str], AbstractContextManager[Progress | None]]
@@ -48,7 +47,7 @@ def fill_files(job: Job, stage: Stage) -> Outcome:
         with stage("Forecasting" if job.horizon else "Filling") as progress:
             results, skipped = _recover_all(job, record, destination.scratch_dir, progress, stack)
         outcomes = [
-            _outcome(job, record.variables[name], result, truths.get(name))
+            variable_outcome(job, record.variables[name], result, truths.get(name), destination)
             for name, result in results.items()
         ]
         # The input is read for the plot now, since --in-place is about to replace it.
@@ -57,7 +56,7 @@ def fill_files(job: Job, stage: Stage) -> Outcome:
         with nullcontext() if is_stream(destination.name) else stage("Writing"):
             clipped = destination.write({name: _filled(job, results[name]) for name in results})
     if job.plot:
-        from tidt_cli.report.plot import draw
+        from tidt_cli.report.fill.plot import draw
 
         write_file(job.plot, draw(excerpts, job.plot))
     return Outcome(
@@ -87,10 +86,6 @@ def _write_options(job: Job) -> WriteOptions:
 
 def _filled(job: Job, result: RecoveredVariable) -> Filled:
     return Filled(result.values, result.stderr if job.options.uncertainty else None)
-
-
-def _slab_cells(job: Job) -> int:
-    return slab_bytes(job.options.max_memory) // 8
 
 
 def _open_truths(job: Job, record: Record, stack: ExitStack) -> dict[str, Readable]:
@@ -133,38 +128,6 @@ def _recover_all(
     return each_variable(record, recover, progress, "filled")
 
 
-def _outcome(
-    job: Job, variable: Variable, result: RecoveredVariable, truth: Readable | None
-) -> VariableOutcome:
-    counts = result.future if job.horizon and not job.with_history else result.counts
-    return VariableOutcome(
-        name=variable.name,
-        units=variable.units,
-        shape=variable.shape,
-        missing=counts.missing,
-        filled=counts.filled,
-        left_missing=counts.left_missing,
-        tiles=result.tiles,
-        summary=result.summary,
-        truth=None if truth is None else _score(job, variable, result.values, truth),
-    )
-
-
-def _score(job: Job, variable: Variable, values: Readable, truth: Readable) -> TruthScore:
-    if job.horizon:
-        scored = score_future(variable.shape[0], values, truth, _slab_cells(job))
-    else:
-        scored = score_gaps(variable, values, truth, _slab_cells(job))
-    if not scored.score.cells:
-        warnings.warn(
-            f"{job.truth} has no value at any estimated cell of {variable.name}, "
-            "so there is nothing to score.",
-            TidtWarning,
-            stacklevel=1,
-        )
-    return scored
-
-
 def _excerpts(
     job: Job,
     record: Record,
@@ -177,7 +140,7 @@ def _excerpts(
     first, excerpts = record.inputs[0], []
     for outcome in plotted(outcomes):
         name = outcome.name
-        sources = Sources(record.variables[name], results[name], truths.get(name), _slab_cells(job))
+        sources = Sources(record.variables[name], results[name], truths.get(name), slab_cells(job))
         title = name if first.kind.holds == "tree" else Path(first.name).name  # better than "data"
         excerpts.append(excerpt(sources, outcome, title))
     return excerpts

@@ -6,7 +6,7 @@ import numpy as np
 
 from tidt_cli.formats.reading.variable import Variable
 from tidt_cli.recovery.result import Score
-from tidt_cli.report.outcome import TruthScore
+from tidt_cli.report.fill.outcome import TruthScore
 from tidt_cli.tiling.regions import Readable, slabs
 
 

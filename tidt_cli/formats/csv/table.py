@@ -67,6 +67,12 @@ class Table:
         tensor[self.step_of_row, self.series_of_row] = numbers.T
         return tensor
 
+    @cached_property
+    def floors(self) -> np.ndarray:
+        """Zero for each series that never falls below it: rain stays rain beside a temperature."""
+        finite = np.isfinite(self.tensor)
+        return np.where(finite.any(0) & ~(finite & (self.tensor < 0)).any(0), 0, -np.inf)
+
 
 def parse_table(data: bytes, options: ReadOptions) -> Table:
     text, encoding = decode(data, options.encoding)

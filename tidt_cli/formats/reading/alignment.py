@@ -92,19 +92,25 @@ def _nearest(among: np.ndarray, wanted: np.ndarray, slack: float) -> np.ndarray:
     return np.where(np.abs(among[nearest] - wanted) <= slack, nearest, -1)
 
 
+def steps_by_stamp(theirs: TimeAxis, own: TimeAxis, horizon: int) -> np.ndarray:
+    """The step of `theirs` that has the stamp of each of `own` and of the forecast, or -1."""
+    ticks = theirs.ticks() + theirs.clock.lead(own.clock)
+    if np.array_equal(ticks, own.ticks()):  # even where a clock change repeats a stamp
+        return np.pad(np.arange(len(own)), (0, horizon), constant_values=-1)
+    return _nearest(ticks, own.ticks(horizon), _SAME_STEP * own.grid.step)
+
+
 def matching_steps(theirs: TimeAxis, own: TimeAxis, horizon: int) -> np.ndarray | None:
     """The step of `theirs` for each of `own` and of the forecast, or -1. None if none fits."""
     steps: np.ndarray | None = None
     if theirs.clock.agrees_with(own.clock):
-        ticks = theirs.ticks() + theirs.clock.lead(own.clock)
-        steps = _nearest(ticks, own.ticks(horizon), _SAME_STEP * own.grid.step)
+        steps = steps_by_stamp(theirs, own, horizon)
     elif len(theirs) == len(own) + horizon:
         steps = np.arange(len(theirs))
     elif len(theirs) == horizon:
         steps = np.pad(np.arange(horizon), (len(own), 0), constant_values=-1)
     elif theirs.coordinate and own.coordinate and not (theirs.clock.origin or own.clock.origin):
-        ticks = theirs.ticks() + theirs.clock.lead(own.clock)
-        steps = _nearest(ticks, own.ticks(horizon), _SAME_STEP * own.grid.step)
+        steps = steps_by_stamp(theirs, own, horizon)
     elif len(theirs) == len(own.stored) and not horizon:
         steps = own.sources
     return None if steps is None or steps[-horizon:].max() < 0 else steps

@@ -6,14 +6,18 @@ from contextlib import ExitStack, contextmanager
 from functools import cached_property
 from pathlib import Path
 
+import numpy as np
+
 from tidt_cli.errors import DataError, TidtWarning, UsageError
-from tidt_cli.formats.protocol import Array
+from tidt_cli.formats.names import base_of
+from tidt_cli.formats.protocol import Array, Contents
 from tidt_cli.formats.reading.inputs import Input, check_table_options, open_input
 from tidt_cli.formats.reading.selection import select
 from tidt_cli.formats.reading.variable import Variable
 from tidt_cli.formats.settings import ReadOptions
 from tidt_cli.formats.time.axis import TimeAxis
-from tidt_cli.formats.time.search import TimeSearch, read_axis
+from tidt_cli.formats.time.coordinate import read_axis
+from tidt_cli.formats.time.search import TimeSearch
 
 
 class Record:
@@ -56,6 +60,11 @@ class Record:
             raise DataError(
                 f"'{array.name}' has only one time step, so there is nothing to learn from. "
                 "Give a longer record, or all of its files at once."
+            )
+        if _is_ragged(dim, self.contents):
+            raise DataError(
+                f"'{dim}' holds the steps of several stations or tracks in one row (a CF ragged "
+                "array). Give each a file of its own, or save them as a long CSV table."
             )
         if others := self._axes.keys() & set(array.dims) - {dim}:
             raise DataError(f"It lies along both '{dim}' and '{min(others)}'. Fill it with --var.")
@@ -102,6 +111,16 @@ def open_record(names: Sequence[str], options: ReadOptions) -> Iterator[Record]:
         record = Record(names, options, stack)
         check_table_options(record.inputs[0], options)
         yield record
+
+
+def _is_ragged(dim: str, contents: Contents) -> bool:
+    """Whether an array counts or numbers the steps of more than one feature (CF 9.3.3, 9.3.4)."""
+    for array in contents.arrays.values():
+        if str(array.attrs.get("sample_dimension")) == base_of(dim):
+            return int(np.count_nonzero(array.load() > 0)) > 1
+        if array.dims == (dim,) and "instance_dimension" in array.attrs:
+            return len(np.unique(array.load())) > 1
+    return False
 
 
 def _identity(path: Path) -> tuple[int, int] | None:

@@ -16,10 +16,19 @@ from tidt_cli.formats.protocol import Array, Contents
 from tidt_cli.formats.settings import ReadOptions
 from tidt_cli.formats.time.search import TimeSearch, holds_time
 
-_REFERENCES = ("coordinates", "bounds", "climatology", "ancillary_variables", "cell_measures")
+_REFERENCES = (
+    "coordinates",
+    "bounds",
+    "climatology",
+    "ancillary_variables",
+    "cell_measures",
+    "grid_mapping",
+)
 _FLAG_ATTRIBUTES = ("flag_values", "flag_masks", "flag_meanings", "cf_role")
 _AUXILIARY_STANDARD_NAME = re.compile(r"\S+ +\S+|.*_flag|latitude|longitude")
-_AUXILIARY_NAME = re.compile(r"(.*_)?(flags?|qc|mask|stderr|err|error|bnds|bounds)(_\d+)?")
+_AUXILIARY_NAME = re.compile(
+    r"(.*_)?(t?flags?|q[ac]|quality(_level)?|mask|stderr|err|error|bnds|bounds)(_\d+)?"
+)
 _LABEL_NAME = re.compile(r"lat|lon|latitude|longitude")
 
 
@@ -52,6 +61,8 @@ def select(contents: Contents, search: TimeSearch, options: ReadOptions) -> list
 
 def _describe(array: Array) -> str:
     kind = "text" if array.dtype.kind in "OSUT" else array.dtype.name
+    if array.dtype.names:
+        kind = "a table of records, which has to be saved as CSV or as one array for each field"
     return f"{array.name} ({kind}, {' × '.join(map(str, array.shape)) or 'one value'})"
 
 

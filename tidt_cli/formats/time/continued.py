@@ -1,27 +1,32 @@
 """The stamps and cell bounds of an output, where it has steps that its input lacks."""
 
 import warnings
-from dataclasses import replace
 
 import numpy as np
 
 from tidt_cli.errors import DataError, TidtWarning
-from tidt_cli.formats.encoding import MARKERS, VALIDITY, numbers
+from tidt_cli.formats.labels import is_line, load_line
+from tidt_cli.formats.names import names_stamps
 from tidt_cli.formats.protocol import Array, Contents, Steps
 from tidt_cli.formats.time.axis import TimeAxis
 from tidt_cli.formats.time.clock import Clock
+from tidt_cli.formats.time.coordinate import cell_bounds, holding, plain_stamps, read_axis
 from tidt_cli.formats.time.restamp import restamp
-from tidt_cli.formats.time.search import cell_bounds, holds_time, plain_stamps, read_axis
+from tidt_cli.formats.time.search import holds_time
 
 
 def continued(time: TimeAxis, steps: Steps, record: Contents, file: Contents) -> list[Array]:
-    """The coordinate and its bounds on `steps`, in the units of `file`, a part of `record`."""
-    if time.coordinate is None:
+    """The coordinates and their bounds on `steps`, in the units of `file`, a part of `record`."""
+    if time.coordinate is None or steps.keeps(file.arrays[time.coordinate].shape[0]):
         return []
-    coordinate = plain_stamps(file.arrays[time.coordinate])
-    stored, horizon = coordinate.load(), time.reach(steps.positions)
-    if steps.keeps(len(stored)):
-        return []
+    others = (array for array in record.arrays.values() if array.name != time.coordinate)
+    axes = [time, *filter(None, (_in_step(array, time) for array in others))]
+    return [array for axis in axes for array in _on_steps(axis, steps, record, file)]
+
+
+def _on_steps(time: TimeAxis, steps: Steps, record: Contents, file: Contents) -> list[Array]:
+    coordinate = plain_stamps(file.arrays[str(time.coordinate)])
+    stored, horizon = load_line(coordinate), time.reach(steps.positions)
     clock = Clock.of(stored, coordinate.attrs)
 
     def stamps(own: np.ndarray, ticks: np.ndarray) -> np.ndarray:
@@ -35,15 +40,13 @@ def continued(time: TimeAxis, steps: Steps, record: Contents, file: Contents) ->
         edges = [stamps(own, time.edges(side, horizon)) for own, side in sides]
         same = edges[0].dtype == edges[1].dtype
         arrays.append(holding(bounds, np.stack(edges, 1, dtype=edges[0].dtype if same else None)))
-    if file is record:
-        others = (array for array in file.arrays.values() if array.name != coordinate.name)
-        arrays += filter(None, (_in_step(array, time, steps) for array in others))
     return arrays
 
 
-def _in_step(array: Array, time: TimeAxis, steps: Steps) -> Array | None:
+def _in_step(array: Array, time: TimeAxis) -> TimeAxis | None:
     """A second count of the same steps, such as an index or a valid time, goes on as well."""
-    if array.dims != (time.dim,) or not (array.name == time.dim or holds_time(array)):
+    declared = array.name == time.dim or holds_time(array)
+    if not (is_line(array, time.dim) and (declared or names_stamps(array.name))):
         return None
     try:
         with warnings.catch_warnings(action="error", category=TidtWarning):
@@ -52,21 +55,5 @@ def _in_step(array: Array, time: TimeAxis, steps: Steps) -> Array | None:
         return None
     if own.coordinate is None or not np.array_equal(own.sources, time.sources):
         return None
-    return holding(plain_stamps(array), own.stamps(time.reach(steps.positions))[steps.positions])
-
-
-def holding(array: Array, values: np.ndarray) -> Array:
-    """`array` with other values, and attributes that are true of them."""
-    attrs = dict(array.attrs)
-    if values.dtype.kind in "iuf":
-        low, high = values.min(), values.max()
-        for name in (*MARKERS, *VALIDITY):
-            if given := numbers(attrs.get(name)):
-                ends = np.array(given).astype(values.dtype.newbyteorder("="))
-                if name in ("valid_range", "valid_min"):
-                    ends[0] = min(ends[0], low)
-                if name in ("valid_range", "valid_max"):  # or readers would mask the new stamps
-                    ends[-1] = max(ends[-1], high)
-                attrs[name] = ends if len(ends) > 1 else ends[0]
-    read = values.__getitem__
-    return replace(array, shape=values.shape, dtype=values.dtype, read=read, attrs=attrs)
+    # Dates such as 20240228 do not name their calendar, which may have no leap day.
+    return own if declared or own.clock.agrees_with(time.clock) else None

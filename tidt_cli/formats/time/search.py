@@ -1,28 +1,26 @@
 """Which dimensions of a file are time, and which array holds the stamps of each."""
 
 import re
-import warnings
-from dataclasses import replace
 
-import numpy as np
-
-from tidt_cli.errors import DataError, TidtWarning, UsageError
-from tidt_cli.formats.encoding import PACKING, Encoding, without
+from tidt_cli.errors import DataError, UsageError
+from tidt_cli.formats.labels import is_line
 from tidt_cli.formats.names import (
     base_of,
+    coarseness,
     listing,
     lookup,
     names_period,
+    names_place,
     names_stamps,
     names_time,
-    resolve,
 )
 from tidt_cli.formats.protocol import Array, Contents
-from tidt_cli.formats.time.axis import MAX_STEPS, TimeAxis
+from tidt_cli.formats.time.axis import MAX_STEPS
 from tidt_cli.formats.time.clock import has_reference_date
 
 # How sure a dimension is to be time. Weak signs count only where no dimension has a strong one.
 _STRONG = 5
+_SPACE_UNITS = re.compile(r"degrees?(_?[a-z]+)?|k?m|met(er|re)s?|h?pa|[dm]?bar", re.IGNORECASE)
 _NUMBERED = re.compile(r"(phony_)?dim_?0")
 
 
@@ -69,9 +67,9 @@ class TimeSearch:
             )
 
     def dim_of(self, array: Array) -> str | None:
-        """Of two time dimensions, such as a start and a lead time, the surer or else the longer."""
+        """Of two time dimensions, the surer; else the years and not the months; else the longer."""
         along = [
-            (size > 1, self._ranks[dim], size, dim)
+            (size > 1, self._ranks[dim], coarseness(dim), size, dim)
             for dim, size in zip(array.dims, array.shape, strict=True)
             if dim in self._ranks
         ]
@@ -79,15 +77,21 @@ class TimeSearch:
 
     def coordinate(self, dim: str) -> Array | None:
         arrays = self._contents.arrays
-        if self._named and arrays[self._named].dims == (dim,):
+        if self._named and is_line(arrays[self._named], dim):
             return arrays[self._named]
-        along = [array for array in arrays.values() if array.dims == (dim,)]
+        along = [array for array in arrays.values() if is_line(array, dim)]
         ranked = [
-            (holds_time(array), array.name == dim, looks_like_stamps(array), -index)
+            (
+                _holds_dates(array),
+                holds_time(array),
+                array.name == dim,
+                looks_like_stamps(array),
+                -index,
+            )
             for index, array in enumerate(along)
         ]
         best = max(ranked, default=(False,))
-        return along[-best[-1]] if any(best[:3]) else None
+        return along[-best[-1]] if any(best[:-1]) else None
 
     def _at_axis(self, number: int) -> list[str]:
         """That axis of the arrays with the most axes, for the others may be maps or coordinates."""
@@ -101,8 +105,9 @@ class TimeSearch:
         if found := lookup(name, dims):
             return found
         arrays = self._contents.arrays
-        for self._named in lookup(name, (key for key in arrays if len(arrays[key].dims) == 1)):
-            return list(arrays[self._named].dims)
+        lines = (key for key, each in arrays.items() if each.dims and is_line(each, each.dims[0]))
+        for self._named in lookup(name, lines):
+            return [arrays[self._named].dims[0]]
         raise UsageError(
             f"{self._contents.path.name} has no dimension '{name}'. "
             f"Give --time-dim the number of an axis, or one of: {listing(dims)}."
@@ -112,9 +117,11 @@ class TimeSearch:
         stamps = self.coordinate(dim)
         dated = stamps is not None and holds_time(stamps)
         named = stamps is not None and base_of(stamps.name).lower() == "time"
+        guessed = _NUMBERED.fullmatch(base_of(dim)) or dim in self._contents.unlimited
+        guessed = guessed and not _is_space(dim, self._contents)
         signs = (
-            _NUMBERED.fullmatch(base_of(dim)),
-            dim in self._contents.unlimited,
+            guessed,
+            guessed and dim in self._contents.unlimited,
             names_period(dim),
             dated,
             names_time(dim) or named,
@@ -123,46 +130,18 @@ class TimeSearch:
         return max((rank for rank, sign in enumerate(signs, 1) if sign), default=0)
 
 
-def read_axis(coordinate: Array | None, dim: str, length: int) -> TimeAxis:
-    """The steps of a dimension."""
-    if not 0 < length <= MAX_STEPS:
-        raise DataError(f"'{dim}' has {length:,} steps. Give a record of 2 to {MAX_STEPS:,} steps.")
-    if coordinate is None or coordinate.dtype.kind not in "iufMOSUT":
-        return TimeAxis.counting(length, dim)
-    coordinate = plain_stamps(coordinate)
-    stamps = coordinate.load()
-    if stamps.dtype.kind in "iuf":
-        # A marker of 0 is what some writers give every array, and 0 is the likeliest first stamp.
-        markers = [marker for marker in Encoding.of(coordinate).markers if marker]
-        if (absent := np.isin(stamps, markers)).any():
-            stamps = np.where(absent, np.nan, stamps)
-    try:
-        return replace(TimeAxis.of(stamps, coordinate.attrs, dim), coordinate=coordinate.name)
-    except DataError:
-        raise
-    except (ValueError, OverflowError):
-        text = (
-            f"The stamps in '{coordinate.name}' cannot be read as dates, so the steps are "
-            "treated as a sequence, and new ones get no stamp."
-        )
-        warnings.warn(text, TidtWarning, stacklevel=2)
-        return TimeAxis.counting(length, dim)
+def _holds_dates(array: Array) -> bool:
+    """NEMO marks a bare counter as the time axis, and keeps the dates beside it."""
+    return holds_time(array) and ("units" in array.attrs or array.dtype.kind == "M")
 
 
-def plain_stamps(coordinate: Array) -> Array:
-    """Stamps in the units that their attributes name, if they were packed."""
-    if coordinate.dtype.kind not in "iuf" or not (encoding := Encoding.of(coordinate)).packed:
-        return coordinate
-    stamps = encoding.numbers(coordinate.load()).astype(float) * encoding.scale + encoding.offset
-    attrs = without(coordinate.attrs, *PACKING, "_FillValue", "missing_value")
-    return Array.of(coordinate.name, coordinate.dims, stamps, attrs)
-
-
-def cell_bounds(coordinate: Array, contents: Contents) -> Array | None:
-    """The start and end of each step (CF 7.1)."""
-    names = str(coordinate.attrs.get("bounds", "")), base_of(coordinate.name) + "_bnds"
-    found = (resolve(name, coordinate.name, contents.arrays) for name in names)
-    bounds = next((contents.arrays[name] for name in found if name), None)
-    if bounds is None or bounds.dims[:1] != coordinate.dims or bounds.shape[1:] != (2,):
-        return None
-    return bounds if {bounds.dtype.kind, coordinate.dtype.kind} <= set("iuf") else None
+def _is_space(dim: str, contents: Contents) -> bool:
+    """Some libraries make the first dimension unlimited, even that of a map or a profile."""
+    attrs = contents.arrays[dim].attrs if dim in contents.arrays else {}
+    marked = str(attrs.get("axis")).upper() in ("X", "Y", "Z") or "positive" in attrs
+    one_moment = any(
+        not array.shape and str(array.attrs.get("standard_name", base_of(array.name))) == "time"
+        for array in contents.arrays.values()
+    )
+    measured = _SPACE_UNITS.fullmatch(str(attrs.get("units")))
+    return bool(marked or measured or one_moment or names_place(dim))

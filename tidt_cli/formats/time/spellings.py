@@ -9,7 +9,7 @@ import numpy as np
 
 from tidt_cli.formats.labels import as_text
 
-_DIGITS = {6: "%Y%m", 8: "%Y%m%d", 10: "%Y%m%d%H", 12: "%Y%m%d%H%M", 14: "%Y%m%d%H%M%S"}
+_DIGITS = {6: "%Y%m", 7: "%Y%j", 8: "%Y%m%d", 10: "%Y%m%d%H", 12: "%Y%m%d%H%M", 14: "%Y%m%d%H%M%S"}
 _PLAUSIBLE_YEARS = (1700, 2300)
 _PLAUSIBLE_EPOCH_SECONDS = (3e8, 4e9)  # 1979 to 2096
 
@@ -63,12 +63,17 @@ def _cftime_dates(calendar: str) -> Spelling:
 
 def _iso_text(stamps: np.ndarray) -> Spelling:
     sample = str(as_text(stamps[:1])[0]).strip()
-    if not re.match(r"\d{4}(-\d\d|$)", sample):
+    if not re.match(r"\d{4}([-/]\d\d|$)", sample):
         raise ValueError("the text is no ISO date")
     zone = next((zone for zone in ("Z", "+00:00") if sample.endswith(zone)), "")
 
+    dash, joint = sample[4:5] or "-", sample[10:11] or "T"  # WRF writes 2024-01-31_12:00:00
+    usual = str.maketrans("/_", "-T")
+
     def parse(text: np.ndarray) -> np.ndarray:
-        clean = [item.strip().removesuffix(zone) for item in as_text(text).tolist()]
+        clean = [
+            item.strip().removesuffix(zone).translate(usual) for item in as_text(text).tolist()
+        ]
         dates = np.array(clean, dtype="datetime64")
         if np.isnat(dates).any():
             raise ValueError("a stamp is empty")
@@ -78,7 +83,7 @@ def _iso_text(stamps: np.ndarray) -> Spelling:
 
     def write(numbers: np.ndarray) -> np.ndarray:
         text = np.datetime_as_string(numbers.astype("datetime64[us]").astype(precision)).tolist()
-        spelt = [item.replace("T", " " if " " in sample else "T") + zone for item in text]
+        spelt = [item.replace("T", joint).replace("-", dash) + zone for item in text]
         return np.array(spelt, dtype=stamps.dtype)
 
     return Spelling(lambda text: _microseconds(parse(text)), write)
@@ -86,6 +91,8 @@ def _iso_text(stamps: np.ndarray) -> Spelling:
 
 def _digit_spelling(pattern: str) -> Spelling:
     def read(stamps: np.ndarray) -> np.ndarray:
+        if pattern == "%Y%j":
+            return _microseconds(_days_of_years(stamps.astype(np.int64)))
         text = (f"{int(stamp):0{len(pattern) + 2}}" for stamp in stamps.tolist())
         # Filled up to a whole date, so that each field is read at its own width.
         whole = (digits + "0101000000"[len(digits) - 4 :] for digits in text)
@@ -97,6 +104,14 @@ def _digit_spelling(pattern: str) -> Spelling:
         return np.array([int(date.strftime(pattern)) for date in dates], dtype=np.int64)
 
     return Spelling(read, write)
+
+
+def _days_of_years(numbers: np.ndarray) -> np.ndarray:
+    years = (numbers // 1000 - 1970).astype("datetime64[Y]")
+    dates = years + (numbers % 1000 - 1).astype("timedelta64[D]")
+    if (dates.astype(years.dtype) != years).any():
+        raise ValueError("a year has no such day")
+    return dates
 
 
 def _digits(stamps: np.ndarray) -> Spelling | None:

@@ -26,6 +26,8 @@ def is_stream(path: str | Path) -> bool:
 
 def check_writable(path: Path, is_folder: bool = False) -> None:
     """Fail now if `atomic_file(path)` would fail later."""
+    if str(path) == "-" and sys.stdout is None:
+        raise DataError("Standard output is closed. Leave it open, or give the name of a file.")
     if is_stream(path):
         return
     try:

@@ -6,7 +6,10 @@ import tempfile
 from collections import Counter
 from collections.abc import Iterator, Mapping
 from contextlib import ExitStack, contextmanager, suppress
+from functools import cached_property
 from pathlib import Path
+
+import numpy as np
 
 from tidt_cli.errors import DataError, TidtError, UsageError
 from tidt_cli.formats.names import listing
@@ -15,7 +18,7 @@ from tidt_cli.formats.reading.inputs import cause_of
 from tidt_cli.formats.reading.record import Record
 from tidt_cli.formats.registry import is_zarr
 from tidt_cli.formats.settings import WriteOptions
-from tidt_cli.formats.time.axis import MAX_STEPS
+from tidt_cli.formats.time.axis import MAX_STEPS, TimeAxis
 from tidt_cli.formats.writing.assembly import Assembly, Piece
 from tidt_cli.formats.writing.atomic import atomic_file, check_writable, flush, is_stream
 from tidt_cli.formats.writing.filled import Filled
@@ -54,7 +57,7 @@ class Destination:
         """Write all, then rename all. Returns how many estimates were clipped, by variable."""
         clipped: Counter[str] = Counter()
         with self._making_folder(keep=True), ExitStack() as drafts:
-            for target, piece in zip(self._targets, self._pieces(), strict=True):
+            for target, piece in zip(self._targets, self._pieces, strict=True):
                 assembly = Assembly(self._record, piece, results, self._options)
                 for role, path in self._files(target).items():
                     output = self._output(assembly, target, piece, role)
@@ -67,6 +70,13 @@ class Destination:
             for each in self._record.inputs:  # some systems cannot replace an open file
                 each.contents.close()
         return dict(clipped)
+
+    def unwritten(self, time: TimeAxis) -> list[int]:
+        """The absent steps of an archive for which none of its files has a place."""
+        if len(self._targets) == 1:
+            return []
+        written = np.concatenate([piece.steps[time.dim].positions for piece in self._pieces])
+        return np.setdiff1d(np.arange(len(time)), written).tolist()
 
     def _holds_all(self, target: Target) -> bool:
         first = self._record.inputs[0]
@@ -84,21 +94,21 @@ class Destination:
             files |= {role: tagged(target.path, role) for role in sides if sides[role]}
         return files
 
-    def _pieces(self) -> Iterator[Piece]:
+    @cached_property
+    def _pieces(self) -> list[Piece]:
         record, options = self._record, self._options
         axes = {variable.time.dim: variable.time for variable in record.variables.values()}
         steps = {dim: axes[dim].layout(options.horizon, options.with_history) for dim in axes}
         if len(self._targets) > 1:
             from tidt_cli.formats.writing.split import split
 
-            for each, own in zip(record.inputs, split(record.inputs, axes, steps), strict=True):
-                yield Piece(each.contents, own, each.contents)
-        else:
-            first, kind = record.inputs[0], self._targets[0].kind
-            # One table, or one map, is no pattern for the layout of several.
-            reshaped = len(record.inputs) > 1 and (kind.holds == "table" or first.flat)
-            usable = kind is first.kind and not reshaped
-            yield Piece(record.contents, steps, first.contents if usable else None)
+            shares = zip(record.inputs, split(record.inputs, axes, steps), strict=True)
+            return [Piece(each.contents, own, each.contents) for each, own in shares]
+        first, kind = record.inputs[0], self._targets[0].kind
+        # One table, or one map, is no pattern for the layout of several.
+        reshaped = len(record.inputs) > 1 and (kind.holds == "table" or first.flat)
+        usable = kind is first.kind and not reshaped
+        return [Piece(record.contents, steps, first.contents if usable else None)]
 
     def _output(self, assembly: Assembly, target: Target, piece: Piece, role: Role) -> Output:
         if not self._holds_all(target):

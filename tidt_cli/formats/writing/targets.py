@@ -83,7 +83,7 @@ def _single(path: Path, source: Input) -> Target:
         kind = by_suffix(path) or kind
     if is_stream(path) and kind.is_folder:
         raise UsageError(f"{kind.name} is a folder and cannot go through a pipe. Give -o a name.")
-    if str(path) == "-" and kind.holds != "table" and sys.stdout.isatty():
+    if str(path) == "-" and kind.holds != "table" and sys.stdout and sys.stdout.isatty():
         raise UsageError(f"{kind.name} is not for a terminal. Redirect it, or give -o a file name.")
     return Target(path, kind, None)
 

@@ -1,13 +1,13 @@
 """What one cell looks like, before its column has had a say."""
 
-from enum import Enum, auto
+from enum import IntEnum, auto
 from functools import lru_cache
 
-from tidt_cli.formats.csv.cells.numbers import MARKERS, is_number, shapes
+from tidt_cli.formats.csv.cells.numbers import MARKERS, SHAPE, is_number
 from tidt_cli.formats.csv.cells.stamp_patterns import match_evident
 
 
-class Kind(Enum):
+class Kind(IntEnum):
     GAP = auto()
     NUMBER = auto()
     STAMP = auto()
@@ -15,7 +15,7 @@ class Kind(Enum):
 
 
 def kind_of(cell: str, markers: frozenset[str] = MARKERS) -> Kind:
-    return Kind.GAP if cell.lower() in markers else kind_of_shape(shapes([cell])[0])
+    return Kind.GAP if cell.lower() in markers else kind_of_shape(cell.translate(SHAPE))
 
 
 @lru_cache(maxsize=4096)

@@ -17,7 +17,7 @@ MARKERS = frozenset(
 _BLANKS = " \u00a0\u202f\u2009"
 _GROUPERS = _BLANKS + "'’"
 _CURRENCY = "[$€£¥₹]"
-_SHAPE = str.maketrans("0123456789", "9" * 10)
+SHAPE = str.maketrans("0123456789", "9" * 10)
 _OTHER = {".": ",", ",": "."}
 _INFINITY = re.compile(r"[-+−]?(?:inf|infinity|∞)", re.IGNORECASE)
 _MAX_DECIMALS = 12
@@ -56,7 +56,7 @@ def marks_that_fit(cell: str) -> str:
 
 def shapes(cells: list[str]) -> list[str]:
     """Each cell with its digits masked. A column has few shapes, so rules run once a shape."""
-    joined = "\0".join(cells).translate(_SHAPE)
+    joined = "\0".join(cells).translate(SHAPE)
     return joined.split("\0") if cells else []
 
 
@@ -104,10 +104,11 @@ class NumberStyle:
             return cls(mark)
         decimals = max(len(match["fraction"] or "") for match in matches)
         scientific = any(match["exponent"] for match in matches)
+        fixed = not scientific and decimals <= _MAX_DECIMALS
         return cls(
             mark,
-            None if scientific or decimals > _MAX_DECIMALS else _enough(decimals, values),
-            _digits_needed(values),
+            _enough(decimals, values) if fixed else None,
+            _DIGITS if fixed else _digits_needed(values),
             next((match["grouper"] for match in matches if match["grouper"]), ""),
             matches[0]["prefix"] or "",
             matches[0]["suffix"] or "",

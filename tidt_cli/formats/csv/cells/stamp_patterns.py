@@ -10,6 +10,8 @@ from functools import lru_cache
 JOINT = "\x1f"
 """Joins the cells of a stamp that is spread over several columns. Patterns see it as a blank."""
 
+DOTTED_MONTH = re.compile(r"[12]\d{3}\.(?:0[1-9]|1[0-2])|(?:0?[1-9]|1[0-2])\.[12]\d{3}", re.ASCII)
+"""Of a cell, not its shape: 2024.01 or 01.2024."""
 MONTHS = [
     names.split()
     for names in (
@@ -50,8 +52,7 @@ _FRACTION = "(?:[.,](?P<fraction>9{1,9}))?"
 _HALF = r"(?:\s?(?P<half>[ap])\.?m\.?)?"
 _CLOCK = rf"(?P<hour>99?)[:h](?P<minute>99)(?::(?P<seconds>99){_FRACTION})?{_HALF}"
 _LOOSE_CLOCK = (
-    rf"(?P<hour>99?)(?:[:.h{JOINT}-]?(?P<minute>99|(?<={JOINT})9)"
-    rf"(?:[:.{JOINT}-]?(?P<seconds>99|(?<={JOINT})9){_FRACTION})?)?{_HALF}"
+    rf"(?P<hour>99?)(?:[:.h-]?(?P<minute>99)(?:[:.-]?(?P<seconds>99){_FRACTION})?)?{_HALF}"
 )
 _TIME = rf"(?:(?:[T_:]|,?\s+(?:at |- )?){_LOOSE_CLOCK}{_ZONE}|Z)?"
 
@@ -87,7 +88,7 @@ _EVIDENT = [
         rf"{_COMPACT_DATE}[T_:\s-]{_LOOSE_CLOCK}{_ZONE}",
         rf"{_WEEKDAY}{_NAME} +{_DAY} {_CLOCK}{_ZONE} {_YEAR}",
         rf"{_CLOCK}{_ZONE}",
-        r"(?P<elapsed>9{1,6}) days?,? " + _CLOCK,
+        r"(?P<elapsed>9{1,6}) days?,?\s" + _CLOCK,
         r"(?P<hour>9{3,6}):(?P<minute>99)(?::(?P<seconds>99))?",
     )
 ]

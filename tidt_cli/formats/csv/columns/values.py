@@ -75,7 +75,9 @@ def constant_within(column: Column, series: np.ndarray) -> bool:
 def _is_measured(column: Column) -> bool:
     heading = column.heading
     if not column.entries:  # A sensor that never reported, unless it is a separator too many.
-        return bool(heading) or (column.frame.header is None and any(column.cells))
+        return (bool(heading) and not names_flag(heading)) or (
+            column.frame.header is None and any(column.cells)
+        )
     if not column.kinds[Kind.NUMBER]:
         return False
     whole = not any("." in shape or "," in shape for shape in column.shapes)

@@ -8,6 +8,7 @@ import numpy as np
 
 from tidt_cli.errors import DataError, TidtWarning
 from tidt_cli.formats.csv.cells.kinds import Kind, excerpt
+from tidt_cli.formats.csv.cells.stamp_patterns import DOTTED_MONTH
 from tidt_cli.formats.csv.columns.column import Column, named
 from tidt_cli.formats.csv.columns.headings import (
     PARTS,
@@ -16,7 +17,7 @@ from tidt_cli.formats.csv.columns.headings import (
     names_counter,
     names_time,
 )
-from tidt_cli.formats.csv.dates.times import DOTTED_MONTH
+from tidt_cli.formats.csv.dates.time_of_day import TimeOfDay
 
 _AXES = ("0", "1")
 """As `--time-dim`, down the page and across it."""
@@ -33,15 +34,17 @@ def find_time_columns(columns: list[Column], time_dim: str | None, taken: set[st
         chosen = named(columns, time_dim, "--time-dim")
         if is_among(chosen.heading, PARTS["year"]):
             return _spread_date(columns) or [chosen]
+        if chosen.mostly(Kind.NUMBER):
+            return _completed(chosen, columns)
         return _with_clock([chosen], columns)
     free = [column for column in columns if column.entries and column.name not in taken]
     stamped = [column for column in free if column.mostly(Kind.STAMP)]
-    if dated := [column for column in stamped if not _is_clock(column)]:
+    if dated := [column for column in stamped if not is_clock(column)]:
         return _with_clock([max(dated, key=_merit)], free)
     if spread := _spread_date(free):
         return spread
     if len(free) > 1 and (numbered := _numbered(free)):
-        return _with_clock([numbered], free) if _is_packed_day(numbered) else [numbered]
+        return _completed(numbered, free)
     if not stamped:
         _warn_of_unread(free)
     return stamped[:1]
@@ -52,18 +55,39 @@ def _merit(column: Column) -> tuple[bool, bool, bool]:
     return len(set(column.entries)) > 1, column.is_full, names_time(column.heading)
 
 
-def _is_clock(column: Column) -> bool:
+def is_clock(column: Column) -> bool:
     return bool(column.shapes) and bool(_CLOCK_SHAPE.match(column.shapes.most_common(1)[0][0]))
 
 
-def _is_packed_day(column: Column) -> bool:
-    return set(column.shapes) == {"9" * 8}
+def counts_days(column: Column) -> bool:
+    """Day 1, 2, 3 of a year or of an experiment."""
+    daily = is_among(column.heading, PARTS["day"] | PARTS["year_day"] | {"days"})
+    return daily and all(
+        cell.isascii() and cell.isdigit() and len(cell) < 6 for cell in column.cells
+    )
+
+
+def _completed(numbered: Column, columns: list[Column]) -> list[Column]:
+    """A column of numbers, with those that divide its steps further."""
+    month, day = (_part(columns, part, []) for part in ("month", "day"))
+    if month and day and numbered in month + day and _are_dates(month[0], day[0]):
+        return _with_clock(month + day, columns)
+    if counts_days(numbered) or set(numbered.shapes) == {"9" * 8}:
+        return _with_clock([numbered], columns)
+    return [numbered]
+
+
+def _are_dates(month: Column, day: Column) -> bool:
+    if not all(c.is_full and set(c.shapes) <= {"9", "99"} for c in (month, day)):
+        return False
+    return max(map(int, month.cells)) <= 12 < len(set(day.cells))
 
 
 def _part(columns: list[Column], part: str, used: list[Column]) -> list[Column]:
     """The column of a part of a date, in a list that may be empty."""
     found = (c for c in columns if c not in used and is_among(c.heading, PARTS[part]))
-    return [c for c in found if part in ("month", "quarter") or all(map(str.isdigit, c.cells))][:1]
+    loose = part in ("month", "quarter", "hour")  # These may be names, or have decimals.
+    return [column for column in found if loose or all(map(str.isdigit, column.cells))][:1]
 
 
 def _spread_date(columns: list[Column]) -> list[Column]:
@@ -81,7 +105,7 @@ def _with_clock(date: list[Column], columns: list[Column]) -> list[Column]:
     """The columns of a date, and of the time of day where that stands apart."""
     if any(":" in shape for shape in date[0].shapes):
         return date
-    clocks = [c for c in columns if c not in date and c.mostly(Kind.STAMP) and _is_clock(c)]
+    clocks = [c for c in columns if c not in date and c.mostly(Kind.STAMP) and is_clock(c)]
     days = list(zip(*(column.cells for column in date), strict=True))
     if len(set(days)) == len(days):  # The times beside daily values are those of sunrise or a peak.
         return date + [clock for clock in clocks if is_among(clock.heading, PARTS["hour"])][:1]
@@ -91,6 +115,8 @@ def _with_clock(date: list[Column], columns: list[Column]) -> list[Column]:
     for part in ("hour", "minute", "second"):
         found = _part(columns, part, parts)
         if not found or (part != "hour" and found[0].index != parts[-1].index + 1):
+            break
+        if TimeOfDay.of(parts[len(date) :] + found) is None:
             break
         parts += found
     return parts

@@ -11,15 +11,16 @@ import numpy as np
 from tidt_cli.errors import DataError
 from tidt_cli.formats.csv.cells.kinds import Kind
 from tidt_cli.formats.csv.cells.numbers import parse_all
-from tidt_cli.formats.csv.cells.stamp_patterns import JOINT
+from tidt_cli.formats.csv.cells.stamp_patterns import DOTTED_MONTH, JOINT
 from tidt_cli.formats.csv.columns.column import Column
 from tidt_cli.formats.csv.columns.headings import DATE, PARTS, is_among, words
 from tidt_cli.formats.csv.dates import calendars
+from tidt_cli.formats.csv.dates.search import counts_days, is_clock
 from tidt_cli.formats.csv.dates.spelling import StampSpelling
 from tidt_cli.formats.csv.dates.stamps import DAY, HOUR, BadStampError, Stamps, read_stamps
+from tidt_cli.formats.csv.dates.time_of_day import DAY_SECONDS, TimeOfDay
 from tidt_cli.formats.protocol import Attributes
 
-DOTTED_MONTH = re.compile(r"[12]\d{3}\.(?:0[1-9]|1[0-2])|(?:0?[1-9]|1[0-2])\.[12]\d{3}", re.ASCII)
 _YEAR_FIRST = re.compile(r"(?:1[7-9]|2[0-2])\d\d(?:0[1-9]|1[0-2])(?:\d\d)?")
 _MARKS = {"year_day": JOINT, "week": "W", "quarter": "Q"}
 _TIME_OF_DAY = re.compile(r"(?:[01]?\d|2[0-3]):[^-/]*")
@@ -90,17 +91,54 @@ def _dates(columns: list[Column], cells: list[str], order: str | None) -> Times:
 
 
 def _spread_dates(columns: list[Column], order: str | None) -> Times:
-    """A mark before the second part tells a day of the year, a week or a quarter from a month."""
-    parts, second = [column.cells for column in columns], columns[1]
-    marks = (mark for part, mark in _MARKS.items() if is_among(second.heading, PARTS[part]))
-    mark = next(marks, "") * second.is_whole
-    parts[1] = [mark + cell for cell in second.cells]
+    """The cells of each row are joined to one text, and a new stamp's text is cut up again."""
+    split = next((at for at in range(1, len(columns)) if _names_hour(columns[at])), len(columns))
+    clock = TimeOfDay.of(columns[split:]) if columns[split:] else None
+    parts, restore = _date_parts(columns[:split])
+    parts += [clock.texts()] if clock else [column.cells for column in columns[split:]]
     dates = _dates(columns, list(map(JOINT.join, zip(*parts, strict=True))), order)
+    spelling = clock.spelling() if clock else None
 
     def spell(stamp: np.generic, row: int) -> list[str]:
-        return [part.removeprefix(mark) for part in dates.spell(stamp, row)]
+        if spelling is None:
+            return restore(dates.spell(stamp, row))
+        day, seconds = divmod(int(stamp.astype("M8[s]").astype(np.int64)), DAY_SECONDS)
+        if spelling.ends_day and not seconds:
+            day, seconds = day - 1, DAY_SECONDS
+        return restore(dates.spell(np.datetime64(day, "D"), row)[:-1]) + spelling.spell(seconds)
 
     return replace(dates, spell=spell)
+
+
+def _names_hour(column: Column) -> bool:
+    return is_among(column.heading, PARTS["hour"]) or is_clock(column)
+
+
+def _date_parts(columns: list[Column]) -> tuple[list[list[str]], Callable[[list[str]], list[str]]]:
+    """The columns in a form that the patterns know, and the way back for the cells of a row."""
+    parts, first = [column.cells for column in columns], columns[0]
+    if len(columns) == 1:
+        if not counts_days(first):
+            return parts, list
+        width = min(map(len, first.cells))
+        days = [f"{cell} days" for cell in first.cells]
+        return [days], lambda cells: [cells[0].split()[0].zfill(width), *cells[1:]]
+    if is_among(first.heading, PARTS["month"]):
+        return [_stand_in_years(*parts), *parts], lambda cells: cells[1:]
+    # A mark before the second part tells a day of the year, a week or a quarter from a month.
+    marks = (mark for part, mark in _MARKS.items() if is_among(columns[1].heading, PARTS[part]))
+    mark = next(marks, "") * columns[1].is_whole
+    parts[1] = [mark + cell for cell in parts[1]]
+    return parts, lambda cells: [cell.removeprefix(mark) for cell in cells]
+
+
+def _stand_in_years(months: list[str], days: list[str]) -> list[str]:
+    """For months and days with no year. The record may run across one New Year."""
+    dates = 100 * np.array(months, int) + np.array(days, int)
+    turns = np.cumsum(np.diff(dates, prepend=dates[0]) < 0)
+    years = turns * (turns[-1] == 1 and dates[-1] < dates[0])
+    leap = years[dates == 229]
+    return (years + (2000 - leap[0] if leap.size else 2001)).astype(str).tolist()
 
 
 def _offsets(stamps: Stamps) -> np.ndarray:

@@ -29,7 +29,7 @@ class Profile:
     def of(cls, rows: list[Row], markers: frozenset[str]) -> "Profile":
         """Rows vote by how many values they hold, so that a long preamble is outvoted."""
         cells = sum(len(row.fields) for row in rows)
-        size = min(_SAMPLE_ROWS, max(8, _SAMPLE_CELLS * len(rows) // max(cells, 1)))
+        size = min(_SAMPLE_ROWS, max(5, _SAMPLE_CELLS * len(rows) // max(cells, 1)))
         by_width = defaultdict(list)
         for row in spread_sample(rows, size):
             kinds = [kind_of(content(field), markers) for field in row.fields]

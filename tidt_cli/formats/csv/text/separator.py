@@ -3,6 +3,7 @@
 import re
 from collections import Counter
 from collections.abc import Sequence
+from itertools import compress
 from typing import TypeVar
 
 from tidt_cli.formats.csv.cells.kinds import Kind, kind_of
@@ -60,7 +61,10 @@ def _score(dialect: Dialect, sample: list[str]) -> float:
     """Digits in cells that are values, over the rows that the separator divides."""
     rows = [dialect.split(line + "\n")[0].fields for line in sample]
     cells = [content(field) for fields in rows if len(fields) > 1 for field in fields]
-    values = [cell for cell in cells if kind_of(cell) in (Kind.NUMBER, Kind.STAMP)]
+    kinds = list(map(kind_of, cells))
+    if dialect.separator == SPACE and Kind.NUMBER not in kinds:
+        return 0
+    values = compress(cells, (kind in (Kind.NUMBER, Kind.STAMP) for kind in kinds))
     # Blanks also stand inside stamps and notes, so they have to win clearly.
     weight = 0.5 if dialect.separator == SPACE else 0.8 if dialect.separator == "," else 1
     return weight * len(_DIGIT.findall("".join(values)))

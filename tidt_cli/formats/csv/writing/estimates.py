@@ -27,15 +27,9 @@ def spell_cells(
         texts[known[at]] = values.style.for_errors().spell(numbers[fresh].tolist())
     elif fresh.size:
         low, high = output.bounds
-        floor = _floors(table.tensor[..., index])[placed.series[fresh]] if low is None else low
+        floor = table.floors[placed.series[fresh], index] if low is None else low
         rounded = values.style.rounded(
             numbers[fresh], floor, np.inf if high is None else high, values.missing
         )
         texts[known[at]] = values.style.spell(rounded.tolist())
     return at.tolist(), texts.tolist()
-
-
-def _floors(observed: np.ndarray) -> np.ndarray:
-    """Zero for each series that never falls below it: rain stays rain beside a temperature."""
-    finite = np.isfinite(observed)
-    return np.where(finite.any(axis=0) & ~(finite & (observed < 0)).any(axis=0), 0, -np.inf)

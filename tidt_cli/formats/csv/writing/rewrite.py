@@ -12,6 +12,7 @@ from tidt_cli.formats.csv.columns.values import Values, constant_within
 from tidt_cli.formats.csv.rows.sideways import TurnedFrame
 from tidt_cli.formats.csv.table import Table
 from tidt_cli.formats.csv.text.dialect import Row
+from tidt_cli.formats.csv.writing.echoes import find_echoes
 from tidt_cli.formats.csv.writing.estimates import spell_cells
 from tidt_cli.formats.csv.writing.placement import Placement, place_rows
 from tidt_cli.formats.protocol import Output
@@ -71,9 +72,10 @@ def _put(
     """New cells are quoted and indented like an observed one, unless that had to be quoted."""
     index, dialect = values.column.index, table.dialect
     observed = islice(compress(range(len(values.numbers)), values.column.present), _EXAMPLES)
-    examples = [_field(table, row, index) for row in observed]
+    examples = (_field(table, row, index) for row in observed)
     free = (field for field in examples if dialect.separator not in field.strip())
-    like = next(free, '""' * _quotes_all(table))
+    if (like := next(free, None)) is None:
+        like = '""' * _quotes_all(table)
     for row, field in zip(at, dialect.fields(texts, like), strict=True):
         fields = rows[row]
         if len(fields) <= index:
@@ -81,13 +83,18 @@ def _put(
         fields[index] = field
 
 
-def _label_new_rows(table: Table, placed: Placement, rows: list[list[str]]) -> None:
-    """Keys, and whatever else stays the same along a series, such as its unit or position."""
+def _labels(table: Table) -> list[Column]:
+    """The columns that hold neither values nor the time."""
     used = {values.column for values in table.values}
     used.update(table.times.columns if table.times else ())
+    return [column for column in table.columns if column not in used]
+
+
+def _label_new_rows(table: Table, placed: Placement, rows: list[list[str]]) -> None:
+    """Keys, and whatever else stays the same along a series, such as its unit or position."""
     new = np.flatnonzero(placed.row < 0)
     blank = table.dialect.field("", '""' * _quotes_all(table))
-    for column in set(table.columns) - used:
+    for column in _labels(table):
         examples = _examples(table, column, placed.series[new])
         for at, row in zip(new.tolist(), examples.tolist(), strict=True):
             rows[at][column.index] = _field(table, row, column.index) if row >= 0 else blank
@@ -114,16 +121,20 @@ def _stamp_new_rows(
     assert times is not None
     order = np.argsort(times.stamps, kind="stable")
     before = order[(np.searchsorted(times.stamps[order], stamps, side="right") - 1).clip(0)]
+    echoes = find_echoes([column for column in _labels(table) if column not in table.keys], times)
+    columns = [*times.columns, *echoes]
     spelt: dict[int, list[str]] = {}
     new = np.flatnonzero(placed.row < 0)
     for at, step in zip(new.tolist(), placed.step[new].tolist(), strict=True):
         if step not in spelt:
             near = int(before[step])
-            spelt[step] = [_field(table, near, column.index) for column in times.columns]
+            spelt[step] = [_field(table, near, column.index) for column in columns]
             if times.stamps[near] != stamps[step]:
-                pairs = zip(times.spell(stamps[step], near), spelt[step], strict=True)
+                texts = times.spell(stamps[step], near)
+                texts += [echo(stamps[step], near) for echo in echoes.values()]
+                pairs = zip(texts, spelt[step], strict=True)
                 spelt[step] = [dialect.field(text, like) for text, like in pairs]
-        for column, field in zip(times.columns, spelt[step], strict=True):
+        for column, field in zip(columns, spelt[step], strict=True):
             rows[at][column.index] = field
 
 

@@ -5,7 +5,6 @@ from typing import Any
 
 import numpy as np
 
-from tidt_cli.report.excerpt import Axis, Excerpt, Line
 from tidt_cli.report.figure import (
     BASELINE,
     ESTIMATE,
@@ -15,9 +14,10 @@ from tidt_cli.report.figure import (
     label,
     new_figure,
 )
-from tidt_cli.report.map_panels import draw_maps
-from tidt_cli.report.outcome import VariableOutcome
-from tidt_cli.report.summary import count_words, errors_by_step, rivals
+from tidt_cli.report.fill.excerpt import Axis, Excerpt, Line
+from tidt_cli.report.fill.map_panels import draw_maps
+from tidt_cli.report.fill.outcome import VariableOutcome
+from tidt_cli.report.fill.summary import count_words, errors_by_step, rivals
 from tidt_cli.report.text import number
 
 _WIDTH = 12.0  # inches, as are the heights

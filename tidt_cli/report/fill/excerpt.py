@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from tidt_cli.report.outcome import VariableOutcome
+from tidt_cli.report.fill.outcome import VariableOutcome
 
 
 @dataclass(frozen=True)

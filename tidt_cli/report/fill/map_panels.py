@@ -6,8 +6,8 @@ import numpy as np
 from matplotlib.colors import ListedColormap
 from matplotlib.patches import Patch
 
-from tidt_cli.report.excerpt import Maps
 from tidt_cli.report.figure import OBSERVED, label
+from tidt_cli.report.fill.excerpt import Maps
 
 _NOT_FILLED = "#cfcac2"
 

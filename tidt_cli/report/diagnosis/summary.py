@@ -3,8 +3,8 @@
 import math
 from collections.abc import Iterator
 
-from tidt_cli.report.diagnosis import DiagnosisOutcome, VariableDiagnosis
-from tidt_cli.report.summary import holdout_rows
+from tidt_cli.report.diagnosis.outcome import DiagnosisOutcome, VariableDiagnosis
+from tidt_cli.report.fill.summary import holdout_rows
 from tidt_cli.report.text import Facts, Section, Table, number
 from tidt_cli.theory.findings import Findings, RankBound
 from tidt_cli.theory.gaps import PATTERN_MEANINGS

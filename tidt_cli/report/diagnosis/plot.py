@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from tidt_cli.report.diagnosis import VariableDiagnosis
+from tidt_cli.report.diagnosis.outcome import VariableDiagnosis
 from tidt_cli.report.figure import BASELINE, ESTIMATE, OBSERVED, image_bytes, label, new_figure
 from tidt_cli.theory.findings import Findings
 from tidt_cli.theory.structure import Structure

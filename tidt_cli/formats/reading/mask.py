@@ -1,9 +1,8 @@
-"""The files that go with an input: a mask of the cells to fill, and the truth to score against."""
+"""The cells to fill, from a variable of the input or from another file."""
 
 import warnings
-from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager
-from dataclasses import dataclass, replace
+from contextlib import suppress
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -13,13 +12,12 @@ from tidt_cli.formats.encoding import Encoding
 from tidt_cli.formats.labels import labels_of
 from tidt_cli.formats.names import base_of, listing, lookup
 from tidt_cli.formats.protocol import Array, Contents, Region
-from tidt_cli.formats.reading.alignment import align_space, matching_steps
+from tidt_cli.formats.reading.alignment import align_space, steps_by_stamp
 from tidt_cli.formats.reading.inputs import open_input
 from tidt_cli.formats.reading.record import Record
 from tidt_cli.formats.reading.variable import Variable
 from tidt_cli.formats.regions import (
-    Reader,
-    normalise,
+    View,
     picked,
     slab_cells,
     slabs,
@@ -27,63 +25,9 @@ from tidt_cli.formats.regions import (
     transposed,
 )
 from tidt_cli.formats.settings import SLAB_BYTES, ReadOptions
-
-
-@dataclass(frozen=True)
-class View:
-    """An array that is computed a region at a time."""
-
-    shape: tuple[int, ...]
-    dtype: np.dtype
-    read: Reader
-
-    def __getitem__(self, region: Region) -> np.ndarray:
-        return self.read(normalise(region, self.shape))
-
-
-@contextmanager
-def read_truth(
-    path: str, record: Record, variable: Variable, horizon: int = 0
-) -> Iterator[View | None]:
-    """Known values on the steps of the result, or None if the file has only other variables."""
-    options = replace(record.options, mask=None, separator=None, encoding=None, header=None)
-    if record.contents.variables is None:
-        options = replace(options, variables=())
-    with ExitStack() as stack:
-        with warnings.catch_warnings(action="ignore"):  # they would repeat those of the input
-            truth = Record([path], options, stack, least_steps=1)
-        known = _counterpart(truth, record, variable)
-        if known is None:
-            yield None
-            return
-        read = align_space(known.__getitem__, known.dims, known.shape, known.coordinates, variable)
-        if read is None:
-            raise DataError(
-                f"{path} has the grid {known.shape[1:]}, and {variable.name} has "
-                f"{variable.shape[1:]}. Give --truth a file on the same grid."
-            )
-        steps = matching_steps(known.time, variable.time, horizon)
-        if steps is None:
-            wanted = f"the {horizon} steps ahead" if horizon else "the steps of the input"
-            raise DataError(f"The steps of {path} are not {wanted}. Give --truth a file of those.")
-        shape = (len(steps), *variable.shape[1:])
-        yield View(shape, known.dtype, picked(read, 0, steps, np.array(np.nan, known.dtype)))
-
-
-def _counterpart(truth: Record, record: Record, variable: Variable) -> Variable | None:
-    def namesakes(name: str) -> list[str]:
-        return lookup(name, truth.variables) or lookup(base_of(name), truth.variables)
-
-    if found := namesakes(variable.name):
-        return truth.variables[found[0]]
-    if len(truth.variables) == len(record.variables) == 1:
-        return next(iter(truth.variables.values()))
-    if any(map(namesakes, record.variables)):
-        return None
-    raise DataError(
-        f"{truth.inputs[0].name} holds {listing(truth.variables)}, and not "
-        f"{listing(record.variables)}. Give --truth a file with the same names, or use --var."
-    )
+from tidt_cli.formats.time.axis import TimeAxis
+from tidt_cli.formats.time.coordinate import read_axis
+from tidt_cli.formats.time.search import TimeSearch
 
 
 def read_mask(record: Record, variable: Variable, horizon: int = 0) -> View | None:
@@ -130,6 +74,7 @@ def _mask_arrays(typed: str, record: Record) -> tuple[Contents, list[Array]]:
 def _fitted(array: Array, contents: Contents, variable: Variable, horizon: int) -> View | None:
     if array.dtype.kind not in "biuf":
         return None
+    array = _squeezed(array, len(variable.shape))
     encoding = None if array.dtype.kind == "b" else Encoding.of(array)
 
     def read(region: Region) -> np.ndarray:
@@ -151,13 +96,45 @@ def _fitted(array: Array, contents: Contents, variable: Variable, horizon: int) 
     order = to_front(tuple(range(len(dims))), axis)
     dims, shape = to_front(dims, axis), to_front(shape, axis)
     aligned = align_space(transposed(read, order), dims, shape, labels, variable, True)
-    if aligned is None or shape[0] not in (1, len(time.stored), len(time), len(time) + horizon):
+    if aligned is None:
         return None
     own = View((shape[0], *variable.shape[1:]), np.dtype(bool), aligned)
     if shape[0] == 1:
         return own
+    if (dated := _dates(contents, dims[0], shape[0], time)) is not None:
+        steps = steps_by_stamp(dated, time, horizon)
+        if steps.max() < 0:
+            raise DataError(
+                f"The mask has none of the dates of {variable.name}. Give a mask of those steps, "
+                "or one with no time axis."
+            )
+        return _on_grid(own, np.where(steps >= 0, dated.sources[steps], -1))
+    if shape[0] not in (len(time.stored), len(time), len(time) + horizon):
+        return None
     steps = time.sources if shape[0] == len(time.stored) else np.arange(shape[0])
     return _on_grid(own, np.pad(steps, (0, len(time) + horizon - len(steps)), constant_values=-1))
+
+
+def _squeezed(array: Array, most: int) -> Array:
+    """Without the leading axes of length 1 that a model gives its land-sea mask."""
+    extra = len(array.shape) - most
+    if extra <= 0 or set(array.shape[:extra]) != {1}:
+        return array
+    lead, gone = (slice(0, 1),) * extra, (0,) * extra
+    return replace(
+        array,
+        dims=array.dims[extra:],
+        shape=array.shape[extra:],
+        read=lambda region: array.read((*lead, *region))[gone],
+    )
+
+
+def _dates(contents: Contents, dim: str, length: int, time: TimeAxis) -> TimeAxis | None:
+    """The steps of a mask, if they are dates in the calendar of `time`."""
+    with suppress(DataError), warnings.catch_warnings(action="ignore"):
+        own = read_axis(TimeSearch(contents, None).coordinate(dim), dim, length)
+        return own if own.clock.agrees_with(time.clock) else None
+    return None
 
 
 def _on_grid(mask: View, steps: np.ndarray) -> View:

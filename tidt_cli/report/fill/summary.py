@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 
 from tidt_cli.recovery.result import Holdout, Score, Summary
-from tidt_cli.report.outcome import Outcome, VariableOutcome
+from tidt_cli.report.fill.outcome import Outcome, VariableOutcome
 from tidt_cli.report.text import Facts, Section, Table, number
 
 _STEP_ROWS = 8

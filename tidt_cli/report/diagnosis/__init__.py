@@ -1,0 +1,1 @@
+"""What `diagnose` tells: JSON, a summary with its verdict, and a picture."""

@@ -1,0 +1,1 @@
+"""What `impute` and `forecast` tell: JSON, a summary and a picture."""
