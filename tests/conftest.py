@@ -86,6 +86,6 @@ def scheduler():
     """The scheduler of a Dask cluster of one thread, inside this process."""
     from distributed import LocalCluster
 
-    settings = {"protocol": "tcp", "host": "127.0.0.1", "dashboard_address": None}
+    settings = {"protocol": "tcp", "host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"}
     with LocalCluster(n_workers=1, threads_per_worker=1, processes=False, **settings) as cluster:
         yield cluster.scheduler

@@ -3,6 +3,7 @@
 import json
 from pathlib import Path
 
+import h5py
 import netCDF4
 import numpy as np
 import pytest
@@ -141,3 +142,16 @@ def test_a_mask_of_other_dates_is_refused(tidt):
 def test_a_mesh_mask_has_a_step_and_a_level_of_its_own(impute):
     mask = save("mask.nc", {"tmask": (("t", "z", "y"), np.array([[[1, 0]]], "i1"), {})})
     assert_array_equal(load(impute(record(GAPPY), "--mask", mask)), holed(ramp(6, 2), (3, 1)))
+
+
+@pytest.mark.parametrize("way", [1, -1])
+def test_matlab_stores_its_coordinates_as_rows_or_columns(tidt, way):
+    with h5py.File("in.mat", "w") as file:
+        file["time"] = np.array([0.0, 1, 2, 4, 5]).reshape((1, -1)[::way])
+        file["lat"] = np.array([10.0, 20]).reshape((1, -1)[::way])
+        file["v"] = np.delete(ramp(6, 2), 3, 0).T
+    tidt("impute", "in.mat", "-o", "out.h5", *LINEAR)
+    assert_array_equal(load("out.h5"), ramp(6, 2).T)
+    assert_array_equal(load("out.h5", "time"), np.arange(6).reshape((1, -1)[::way]))
+    tidt("impute", "in.mat", "-o", "out.nc", *LINEAR)
+    assert_array_equal(xr.load_dataset("out.nc")["v"], ramp(6, 2).T)

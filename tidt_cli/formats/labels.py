@@ -21,7 +21,22 @@ def is_characters(array: Array) -> bool:
 
 def is_line(array: Array, dim: str) -> bool:
     """Whether it has one number or one text for each index of `dim`."""
-    return array.dims[:1] == (dim,) and (len(array.dims) == 1 or is_characters(array))
+    return bool(array.dims) and array.dims[long_axis(array)] == dim and _is_flat(array)
+
+
+def long_axis(array: Array) -> int:
+    """MATLAB has no arrays of one axis, and stores a line as one row or as one column."""
+    return int(
+        _is_flat(array) and not is_characters(array) and array.shape[0] == 1 < array.shape[-1]
+    )
+
+
+def _is_flat(array: Array) -> bool:
+    return (
+        len(array.shape) == 1
+        or is_characters(array)
+        or (len(array.shape) == 2 and 1 in array.shape)
+    )
 
 
 def load_line(array: Array) -> np.ndarray:
@@ -29,7 +44,7 @@ def load_line(array: Array) -> np.ndarray:
         return np.array(
             [row.tobytes().rstrip(b"\0 ") for row in array.load()], f"S{array.shape[1]}"
         )
-    return array.load()
+    return array.load().ravel()
 
 
 def as_text(values: np.ndarray) -> np.ndarray:

@@ -30,6 +30,10 @@ TIMES = {
     "date,time": (NEW_YEAR, HOUR / 2, lambda t: f"{t:%Y%m%d,%H%M%S}"),
     "date,hour": (NEW_YEAR + HOUR, HOUR, ending),
     "month,day": (NEW_YEAR, DAY, lambda t: f"{t.month},{t.day}"),
+    "Month,Day,Hour": (MAY - 2 * DAY, HOUR, lambda t: f"{t.month},{t.day},{t.hour}"),
+    "doy,hour": (NEW_YEAR, HOUR, lambda t: f"{t:%j},{t.hour}"),
+    "Date (UTC),Time UTC": (MAY, HOUR, lambda t: f"{t:%F,%H%M}"),
+    "Date,Hour of day": (MAY, HOUR, lambda t: f"{t:%F},{t.hour}"),
     "date": (NEW_YEAR, DAY, lambda t: f"{t:%Y%j}"),
     "start,end": (NEW_YEAR, HOUR, lambda t: f"{t},{t + HOUR}"),
     "TIMESTAMP_START,TIMESTAMP_END": (MAY, HOUR, lambda t: f"{t:%Y%m%d%H%M},{t + HOUR:%Y%m%d%H%M}"),
@@ -67,10 +71,22 @@ def test_blanks_inside_an_interval_do_not_separate(fill):
     ("second", "advice"),
     [
         ("time,a\n01/02/2024 00:00,1\n01/02/2024 12:00,2\n", "--date-order"),
-        ("time,b\n01/13/2024 00:00,1\n01/13/2024 12:00,2\n", "has a, b. Join the tables"),
+        ("time,b\n01/13/2024 00:00,1\n01/13/2024 12:00,2\n", "series: a, b. Join the tables"),
     ],
 )
 def test_tables_that_do_not_join_say_why(tidt, second, advice):
     Path("1.csv").write_text("time,a\n01/01/2024 00:00,1\n01/01/2024 12:00,2\n")
     Path("2.csv").write_text(second)
     assert advice in tidt("impute", "1.csv", "2.csv", *LINEAR, code=1).stderr
+
+
+@pytest.mark.parametrize("time_dim", [None, "day"])
+def test_hours_are_series_if_they_are_named_as_the_key(parsed, time_dim):
+    rows = (f"{day},{hour},{hour}.5\n" for day in (1, 2, 3) for hour in range(24))
+    assert parsed("day,hour,v\n" + "".join(rows), time_dim=time_dim, keys=("hour",)).grid == (24,)
+
+
+@pytest.mark.parametrize("marker", ["-999", "9999.9"])
+def test_a_usual_marker_is_noticed_beside_a_column_that_goes_lower(said, marker):
+    rows = (f"{n},{marker if n % 3 else n},{-2000 - n}\n" for n in range(9))
+    assert f"--missing {marker}" in said("time,a,b\n" + "".join(rows), code=0)

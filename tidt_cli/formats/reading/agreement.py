@@ -61,8 +61,8 @@ def _check_same_series(first: Input, other: Input) -> None:
     own, theirs = _series(first.contents), _series(other.contents)
     if odd := sorted({*own} ^ {*theirs}):
         raise DataError(
-            f"Only one of {first.name} and {other.name} has {listing(odd)}. Join the tables into "
-            "one file, or give each the same series."
+            f"{first.name} and {other.name} differ in their series: {listing(odd)}. Join the "
+            "tables into one file, or give each the same series."
         )
     if own != theirs:
         raise DataError(f"{first.name} and {other.name} order their columns differently. {_ADVICE}")

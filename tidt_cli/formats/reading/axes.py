@@ -3,7 +3,17 @@
 from dataclasses import replace
 
 from tidt_cli.errors import UsageError
-from tidt_cli.formats.names import child, group_of, lookup, names_place, names_time, scopes, unused
+from tidt_cli.formats.labels import load_line, long_axis
+from tidt_cli.formats.names import (
+    child,
+    group_of,
+    lookup,
+    names_place,
+    names_stamps,
+    names_time,
+    scopes,
+    unused,
+)
 from tidt_cli.formats.protocol import Array, Contents
 from tidt_cli.formats.settings import ReadOptions
 from tidt_cli.formats.time.search import axis_number, holds_time, looks_like_stamps
@@ -14,11 +24,30 @@ def name_axes(contents: Contents, options: ReadOptions) -> Contents:
     bare = [array for array in contents.arrays.values() if not all(array.dims)]
     if not bare:
         return contents
-    namer = _Namer(contents, options)
+    vectors = {array.name: array for array in bare if _is_vector(array, options)}
+    bare = [_as_line(array) if array.name in vectors else array for array in bare]
+    lines = {array.name: array for array in bare}
+    namer = _Namer(replace(contents, arrays={**contents.arrays, **lines}), options)
     # Larger arrays first, so that a map or a coordinate is recognised by their shape.
     bare.sort(key=lambda array: [-len(array.shape), *(-size for size in array.shape)])
     named = {array.name: replace(array, dims=namer.dims(array)) for array in bare}
+    for name, array in vectors.items():
+        dims = (named[name].dims[0], unused("one", contents.arrays))
+        named[name] = replace(array, dims=dims[:: -1 if long_axis(array) else 1])
     return replace(contents, arrays={**contents.arrays, **named})
+
+
+def _is_vector(array: Array, options: ReadOptions) -> bool:
+    """A coordinate that is stored as one row or one column."""
+    name = array.name
+    labels = holds_time(array) or names_stamps(name) or names_place(name)
+    labels = labels or lookup(options.time_dim or "", [name]) == [name]
+    return labels and array.dims == ("", "") and min(array.shape) == 1 < max(array.shape)
+
+
+def _as_line(array: Array) -> Array:
+    size = max(array.shape)
+    return replace(array, dims=("",), shape=(size,), read=lambda part: load_line(array)[part])
 
 
 class _Namer:

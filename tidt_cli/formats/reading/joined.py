@@ -58,7 +58,8 @@ def join(
         clocks = clocks_of(inputs, coordinate.name)
         for array in filter(None, (coordinate, cell_bounds(coordinate, contents))):
             parts = [plain_stamps(each.contents.arrays[array.name]) for each in inputs]
-            arrays[array.name] = _in_first_units(parts, clocks)
+            values = [load_line(part) if array is coordinate else part.load() for part in parts]
+            arrays[array.name] = holding(parts[0], _in_first_units(values, clocks))
     return inputs, replace(contents, arrays=arrays)
 
 
@@ -67,17 +68,15 @@ def _counts_from_several_dates(array: Array, inputs: list[Input]) -> bool:
     return len(array.dims) == 1 and holds_time(array) and len(units) > 1
 
 
-def _in_first_units(parts: list[Array], clocks: list[Clock]) -> Array:
+def _in_first_units(values: list[np.ndarray], clocks: list[Clock]) -> np.ndarray:
     """Each file of an archive may count from a date of its own."""
-    first, values = clocks[0], [load_line(part) for part in parts]
+    first, dtype = clocks[0], values[0].dtype
     for index, clock in enumerate(clocks):
         ticks = clock.ticks(values[index].ravel()) + clock.lead(first)
         if not np.allclose(first.ticks(values[index].ravel()), ticks, rtol=0, atol=1e-3):
             values[index] = first.stamps(ticks, whole=False).reshape(values[index].shape)
     stamps = np.concatenate(values)
-    if stamps.dtype != parts[0].dtype and np.array_equal(stamps.astype(parts[0].dtype), stamps):
-        stamps = stamps.astype(parts[0].dtype)
-    return holding(parts[0], stamps)
+    return stamps.astype(dtype) if np.array_equal(stamps.astype(dtype), stamps) else stamps
 
 
 def _chained(parts: list[Array], axis: int, missing: tuple[float, ...]) -> Array:

@@ -20,7 +20,8 @@ from tidt_cli.formats.regions import (
 )
 from tidt_cli.formats.time.axis import TimeAxis
 
-_USUAL_MARKERS = (-999, -9999, -99999, -999.9, -999.99, -9999.9, 1e20, 9.969209968386869e36)
+_LOW_MARKERS = (-99.9, -99.99, -999, -999.9, -999.99, -9999, -9999.9, -99999)
+_USUAL_MARKERS = (*_LOW_MARKERS, 999.9, 9999, 9999.9, 99999, 1e20, 9.969209968386869e36)
 _SUSPICIOUS_COUNT = 3
 
 
@@ -77,8 +78,11 @@ class Variable:
         if stored.dtype.kind == "f" and np.isinf(stored).any():
             self._warn("infinity", f"{self.name} has infinite values. They are treated as gaps.")
         if values.size:
-            for end in (np.fmin.reduce(values, None), np.fmax.reduce(values, None)):
-                self._check_marker(values, end)
+            least, most = np.fmin.reduce(values, None), np.fmax.reduce(values, None)
+            # Another column of a table may go lower than a marker does.
+            hidden = (self.dtype.type(each) for each in (-999, -9999) if least < each < most)
+            for suspect in (least, most, *(each for each in hidden if _stands_out(values, each))):
+                self._check_marker(values, suspect)
         return values
 
     def _check_marker(self, values: np.ndarray, end: float) -> None:
@@ -95,6 +99,12 @@ class Variable:
         if topic not in self._warned:
             self._warned.add(topic)
             warnings.warn(text, TidtWarning, stacklevel=2)
+
+
+def _stands_out(values: np.ndarray, marker: float) -> bool:
+    """Whether it is more common than all the numbers near it together."""
+    near = np.count_nonzero((values >= marker - 5) & (values <= marker + 5))
+    return bool(2 * np.count_nonzero(values == marker) > near)
 
 
 def _text(array: Array, attribute: str) -> str | None:

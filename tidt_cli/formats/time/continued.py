@@ -17,7 +17,7 @@ from tidt_cli.formats.time.search import holds_time
 
 def continued(time: TimeAxis, steps: Steps, record: Contents, file: Contents) -> list[Array]:
     """The coordinates and their bounds on `steps`, in the units of `file`, a part of `record`."""
-    if time.coordinate is None or steps.keeps(file.arrays[time.coordinate].shape[0]):
+    if time.coordinate is None or steps.keeps(len(load_line(file.arrays[time.coordinate]))):
         return []
     others = (array for array in record.arrays.values() if array.name != time.coordinate)
     axes = [time, *filter(None, (_in_step(array, time) for array in others))]
@@ -50,7 +50,7 @@ def _in_step(array: Array, time: TimeAxis) -> TimeAxis | None:
         return None
     try:
         with warnings.catch_warnings(action="error", category=TidtWarning):
-            own = read_axis(array, time.dim, array.shape[0])
+            own = read_axis(array, time.dim, len(time.stored))
     except (DataError, TidtWarning):
         return None
     if own.coordinate is None or not np.array_equal(own.sources, time.sources):

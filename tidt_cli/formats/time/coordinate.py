@@ -7,7 +7,7 @@ import numpy as np
 
 from tidt_cli.errors import DataError, TidtWarning
 from tidt_cli.formats.encoding import MARKERS, PACKING, VALIDITY, Encoding, numbers, without
-from tidt_cli.formats.labels import is_characters, load_line
+from tidt_cli.formats.labels import is_characters, load_line, long_axis
 from tidt_cli.formats.names import base_of, resolve
 from tidt_cli.formats.protocol import Array, Contents
 from tidt_cli.formats.time.axis import MAX_STEPS, TimeAxis
@@ -75,5 +75,7 @@ def holding(array: Array, values: np.ndarray) -> Array:
     elif is_characters(array):
         width = array.shape[1]
         values = values.astype(f"S{width}").view("S1").reshape(-1, width)
+    if values.ndim < len(array.shape):
+        values = np.expand_dims(values, 1 - long_axis(array))
     read = values.__getitem__
     return replace(array, shape=values.shape, dtype=values.dtype, read=read, attrs=attrs)

@@ -3,7 +3,7 @@
 import re
 
 from tidt_cli.errors import DataError, UsageError
-from tidt_cli.formats.labels import is_line
+from tidt_cli.formats.labels import is_line, load_line, long_axis
 from tidt_cli.formats.names import (
     base_of,
     coarseness,
@@ -37,8 +37,8 @@ def holds_time(array: Array) -> bool:
 
 def looks_like_stamps(line: Array) -> bool:
     """By its name. `t` may as well be a temperature, so it also has to rise throughout."""
-    if base_of(line.name) == "t" and line.dtype.kind in "iuf" and line.shape[0] <= MAX_STEPS:
-        values = line.load()
+    if base_of(line.name) == "t" and line.dtype.kind in "iuf" and max(line.shape) <= MAX_STEPS:
+        values = load_line(line)
         return bool((values[1:] > values[:-1]).all())
     return names_stamps(line.name)
 
@@ -105,9 +105,9 @@ class TimeSearch:
         if found := lookup(name, dims):
             return found
         arrays = self._contents.arrays
-        lines = (key for key, each in arrays.items() if each.dims and is_line(each, each.dims[0]))
+        lines = (key for key, each in arrays.items() if any(is_line(each, dim) for dim in dims))
         for self._named in lookup(name, lines):
-            return [arrays[self._named].dims[0]]
+            return [arrays[self._named].dims[long_axis(arrays[self._named])]]
         raise UsageError(
             f"{self._contents.path.name} has no dimension '{name}'. "
             f"Give --time-dim the number of an axis, or one of: {listing(dims)}."

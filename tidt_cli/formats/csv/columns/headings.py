@@ -15,7 +15,7 @@ PARTS = {
     "year_day": _words("doy yday jday dayofyear julianday"),
     "week": _words("week wk woche kw semaine semana"),
     "quarter": _words("quarter qtr quartal trimestre"),
-    "hour": _words("hour hr hh hhmm time stunde heure hora ora uur"),
+    "hour": _words("hour hr hh hhmm time hourofday timeofday stunde heure hora ora uur"),
     "minute": _words("minute min mi mn mm"),
     "second": _words("second sec ss"),
 }
@@ -26,6 +26,7 @@ _TIME = DATE | _words("time timestamp timestep epoch unixtime zeit zeitstempel t
 _TIME_AT_TIMES = _words(
     "t ts ds dt step steps period days hours minutes seconds months years frame jd mjd"
 ).union(*PARTS.values()) - {"mm", "min"}
+_QUALIFIERS = _words("utc gmt lst local ending beginning")
 _LABELS = _words(
     "station stn site sensor location series variable parameter name city country region "
     "detector device channel zone origin destination member"
@@ -46,7 +47,7 @@ def words(name: str) -> tuple[str, ...]:
 
 
 def is_among(name: str, vocabulary: frozenset[str]) -> bool:
-    return "".join(words(name)) in vocabulary
+    return "".join(word for word in words(name) if word not in _QUALIFIERS) in vocabulary
 
 
 def names_time(name: str) -> bool:

@@ -30,14 +30,14 @@ _EPOCH_NUMBER = re.compile(r"1\d{9}(?:\d{3}){0,3}")
 
 def find_time_columns(columns: list[Column], time_dim: str | None, taken: set[str]) -> list[Column]:
     """Nothing if the rows are simply in order. Columns named in `taken` have other parts."""
+    free = [column for column in columns if column.entries and column.name not in taken]
     if time_dim is not None and (time_dim not in _AXES or any(c.name == time_dim for c in columns)):
         chosen = named(columns, time_dim, "--time-dim")
         if is_among(chosen.heading, PARTS["year"]):
-            return _spread_date(columns) or [chosen]
+            return _spread_date(free) or [chosen]
         if chosen.mostly(Kind.NUMBER):
-            return _completed(chosen, columns)
-        return _with_clock([chosen], columns)
-    free = [column for column in columns if column.entries and column.name not in taken]
+            return _completed(chosen, free)
+        return _with_clock([chosen], free)
     stamped = [column for column in free if column.mostly(Kind.STAMP)]
     if dated := [column for column in stamped if not is_clock(column)]:
         return _with_clock([max(dated, key=_merit)], free)
@@ -80,7 +80,8 @@ def _completed(numbered: Column, columns: list[Column]) -> list[Column]:
 def _are_dates(month: Column, day: Column) -> bool:
     if not all(c.is_full and set(c.shapes) <= {"9", "99"} for c in (month, day)):
         return False
-    return max(map(int, month.cells)) <= 12 < len(set(day.cells))
+    months, days = (set(map(int, column.cells)) for column in (month, day))
+    return max(months) <= 12 and (max(days) > 7 or len(months) == 1)  # else, days of the week
 
 
 def _part(columns: list[Column], part: str, used: list[Column]) -> list[Column]:

@@ -23,6 +23,8 @@ from tidt_cli.formats.protocol import Attributes
 
 _YEAR_FIRST = re.compile(r"(?:1[7-9]|2[0-2])\d\d(?:0[1-9]|1[0-2])(?:\d\d)?")
 _MARKS = {"year_day": JOINT, "week": "W", "quarter": "Q"}
+_Respelt = tuple[list[list[str]], Callable[[list[str]], list[str]]]
+"""Columns in a form that the patterns know, and the way back for the cells of a row."""
 _TIME_OF_DAY = re.compile(r"(?:[01]?\d|2[0-3]):[^-/]*")
 
 
@@ -114,15 +116,10 @@ def _names_hour(column: Column) -> bool:
     return is_among(column.heading, PARTS["hour"]) or is_clock(column)
 
 
-def _date_parts(columns: list[Column]) -> tuple[list[list[str]], Callable[[list[str]], list[str]]]:
-    """The columns in a form that the patterns know, and the way back for the cells of a row."""
+def _date_parts(columns: list[Column]) -> _Respelt:
     parts, first = [column.cells for column in columns], columns[0]
     if len(columns) == 1:
-        if not counts_days(first):
-            return parts, list
-        width = min(map(len, first.cells))
-        days = [f"{cell} days" for cell in first.cells]
-        return [days], lambda cells: [cells[0].split()[0].zfill(width), *cells[1:]]
+        return _elapsed_days(first) if counts_days(first) else (parts, list)
     if is_among(first.heading, PARTS["month"]):
         return [_stand_in_years(*parts), *parts], lambda cells: cells[1:]
     # A mark before the second part tells a day of the year, a week or a quarter from a month.
@@ -132,11 +129,28 @@ def _date_parts(columns: list[Column]) -> tuple[list[list[str]], Callable[[list[
     return parts, lambda cells: [cell.removeprefix(mark) for cell in cells]
 
 
+def _elapsed_days(column: Column) -> _Respelt:
+    """The count may start again once, at the end of a month or a year."""
+    days, width = np.array(column.cells, int), min(map(len, column.cells))
+    turns, last = _turns(days), int(days.max())
+
+    def restore(cells: list[str]) -> list[str]:
+        day = int(cells[0].split()[0])
+        return [str(day - last if turns[-1] and day > last else day).zfill(width), *cells[1:]]
+
+    return [[f"{day} days" for day in (days + last * turns).tolist()]], restore
+
+
+def _turns(counts: np.ndarray) -> np.ndarray:
+    """1 after the one place where rising counts start again below the first, if there is one."""
+    turns = np.cumsum(np.diff(counts, prepend=counts[0]) < 0)
+    return turns * (turns[-1] == 1 and counts[-1] < counts[0])
+
+
 def _stand_in_years(months: list[str], days: list[str]) -> list[str]:
     """For months and days with no year. The record may run across one New Year."""
     dates = 100 * np.array(months, int) + np.array(days, int)
-    turns = np.cumsum(np.diff(dates, prepend=dates[0]) < 0)
-    years = turns * (turns[-1] == 1 and dates[-1] < dates[0])
+    years = _turns(dates)
     leap = years[dates == 229]
     return (years + (2000 - leap[0] if leap.size else 2001)).astype(str).tolist()
 
