@@ -16,7 +16,7 @@ from benchmarks.ocean import write_netcdf
 from tidt_cli.cli.app import run
 from tidt_cli.options import Options
 from tidt_cli.tiling.budget import PROGRAM_BYTES, size_text
-from tidt_cli.tiling.layout import Layout
+from tidt_cli.tiling.geometry import Tiling
 from tidt_cli.tiling.plan import plan_tiles, tile_bytes
 
 GLOBE, PATCH = (720, 1440), (22, 22)
@@ -56,7 +56,7 @@ def time_on(cores: int, path: Path, budget: int) -> Timing:
 def print_cores_and_estimate(steps: int) -> None:
     shape = (steps, *PATCH)
     budget = PROGRAM_BYTES + int(0.95 * tile_bytes(plan_tiles(shape, Options()), Options()))
-    layout = plan_tiles(shape, Options(max_memory=budget))
+    tiling = plan_tiles(shape, Options(max_memory=budget))
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder, "patch.nc")
         write_netcdf(path, (24, 8, 8), "f4")
@@ -64,14 +64,14 @@ def print_cores_and_estimate(steps: int) -> None:
         write_netcdf(path, shape, "f4", compressed=True)
         one, two = time_on(1, path, budget), time_on(2, path, budget)
     rows = [
-        (_times(shape), _tiles(layout), cores, f"{t.seconds:.1f}", f"{one.seconds / t.seconds:.2f}")
+        (_times(shape), _tiles(tiling), cores, f"{t.seconds:.1f}", f"{one.seconds / t.seconds:.2f}")
         for cores, t in ((1, one), (2, two))
     ]
     print(markdown_table(("shape", "tiles", "cores", "seconds", "speed-up"), rows), end="\n\n")
     _print_estimate(
         (steps, *GLOBE),
         client=one.client / math.prod(shape),
-        solve=one.solving / _tile_cells(layout),
+        solve=one.solving / _tile_cells(tiling),
         efficiency=min(one.solving / two.solving / 2, 1),
     )
 
@@ -79,8 +79,8 @@ def print_cores_and_estimate(steps: int) -> None:
 def _print_estimate(shape: tuple[int, ...], client: float, solve: float, efficiency: float) -> None:
     """`client` is in seconds per cell of the record, and `solve` per cell of a tile."""
     options = Options(max_memory=2**40)
-    layout = plan_tiles(shape, options)
-    cells, solved = math.prod(shape), _tile_cells(layout)
+    tiling = plan_tiles(shape, options)
+    cells, solved = math.prod(shape), _tile_cells(tiling)
     sending = solved * SENT_BYTES_PER_CELL / NETWORK_BYTES_PER_SECOND
     rows = []
     for name, nodes in (("one node", 1), (f"cluster of {CLUSTER_NODES}", CLUSTER_NODES)):
@@ -90,18 +90,18 @@ def _print_estimate(shape: tuple[int, ...], client: float, solve: float, efficie
     header = ("estimate", "cores", "client", "solves", "network", "minutes in all")
     print(markdown_table(header, rows), end="\n\n")
     print(
-        f"For {_times(shape)} cells in {_tiles(layout)}, from s = {1e6 * client:.3f} µs, "
+        f"For {_times(shape)} cells in {_tiles(tiling)}, from s = {1e6 * client:.3f} µs, "
         f"w = {1e6 * solve:.2f} µs, e = {efficiency:.2f} and r = {solved / cells:.2f}. "
-        f"A node's tiles take {size_text(NODE_CORES * tile_bytes(layout, options))} together.\n"
+        f"A node's tiles take {size_text(NODE_CORES * tile_bytes(tiling, options))} together.\n"
     )
 
 
-def _tile_cells(layout: Layout) -> int:
-    return len(layout) * math.prod(layout.tile_shape)
+def _tile_cells(tiling: Tiling) -> int:
+    return len(tiling) * math.prod(tiling.tile_shape)
 
 
-def _tiles(layout: Layout) -> str:
-    return f"{len(layout)} of {_times(layout.tile_shape)}"
+def _tiles(tiling: Tiling) -> str:
+    return f"{len(tiling)} of {_times(tiling.tile_shape)}"
 
 
 def _times(shape: tuple[int, ...]) -> str:

@@ -16,7 +16,7 @@ from benchmarks.cores import print_cores_and_estimate
 from benchmarks.measure import machine, markdown_table
 from tidt_cli.options import Options
 from tidt_cli.tiling.budget import PROGRAM_BYTES
-from tidt_cli.tiling.layout import Layout
+from tidt_cli.tiling.geometry import Tiling
 from tidt_cli.tiling.plan import plan_tiles, tile_bytes
 
 GRIDS = ("alboran", "ostia", "pacific", "warming")
@@ -29,13 +29,13 @@ class Comparison:
     """`whole` and `tiled` are errors at the hidden cells, and NaN elsewhere."""
 
     name: str
-    layout: Layout
+    tiling: Tiling
     whole: np.ndarray
     tiled: np.ndarray
 
     def edges(self, axis: int) -> list[int]:
         """The indices along `axis` at which a tile begins or has ended, inside the grid."""
-        cut = self.layout.cuts[axis]
+        cut = self.tiling.cuts[axis]
         return sorted({at for span in cut.spans() for at in (span.start, span.stop)})[1:-1]
 
     def jump(self, errors: np.ndarray) -> float:
@@ -50,8 +50,8 @@ class Comparison:
         whole, tiled = _rms(self.whole), _rms(self.tiled)
         return (
             self.name,
-            len(self.layout),
-            " × ".join(map(str, self.layout.tile_shape)),
+            len(self.tiling),
+            " × ".join(map(str, self.tiling.tile_shape)),
             f"{whole:.4f}",
             f"{tiled:.4f}",
             f"{tiled / whole:.3f}",
@@ -64,8 +64,8 @@ def compare(case: Case, share: float) -> Comparison:
     shape, horizon = case.gappy.shape, case.horizon
     needed = tile_bytes(plan_tiles(shape, Options(), horizon), Options())
     budget = PROGRAM_BYTES + int(share * needed)
-    layout = plan_tiles(shape, Options(max_memory=budget), horizon)
-    return Comparison(case.name, layout, _errors(case, None), _errors(case, budget))
+    tiling = plan_tiles(shape, Options(max_memory=budget), horizon)
+    return Comparison(case.name, tiling, _errors(case, None), _errors(case, budget))
 
 
 def _errors(case: Case, budget: int | None) -> np.ndarray:
@@ -90,7 +90,7 @@ def draw_maps(comparisons: list[Comparison], path: Path) -> None:
     for each, pair in zip(comparisons, grid, strict=True):
         maps = [np.ma.masked_invalid(e**2).mean(0) ** 0.5 for e in (each.whole, each.tiled)]
         top = np.percentile(maps[0].compressed(), 99)
-        labels = ("whole", f"in {len(each.layout)} tiles")
+        labels = ("whole", f"in {len(each.tiling)} tiles")
         for axes, values, label in zip(pair, maps, labels, strict=True):
             image = axes.imshow(values, vmin=0, vmax=top, origin="lower", aspect="auto")
             axes.set(title=f"{each.name}, {label}", xticks=[], yticks=[])
