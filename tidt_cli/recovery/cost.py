@@ -7,7 +7,7 @@ from tidt_cli.options import Options
 _BYTES_PER_CELL = {"auto": (130, 150), "tidt": (60, 130)}  # once, and for each fit under way
 _BASELINE_BYTES_PER_CELL = (60, 70)
 _TRIALS_BYTES = 24 * 2**20
-_CELLS_IN_FOLDS = 600_000
+_CELLS_IN_FOLDS = 800_000
 _MOST_THREADS = 8
 
 
@@ -16,7 +16,7 @@ def fold_count(cells: int, options: Options, forecast: bool) -> int:
     fewest, most = (4, 12) if forecast else (2, 8)
     if options.method == "tidt":  # each fold is a full solve, and there are no weights to learn
         fewest, most = fewest // 2, most // 2
-    return min(max(_CELLS_IN_FOLDS // cells // 2 * 2, fewest), most)
+    return min(max(_CELLS_IN_FOLDS // max(cells, 1) // 2 * 2, fewest), most)
 
 
 def threads_for(cells: int, jobs: int) -> int:

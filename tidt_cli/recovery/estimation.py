@@ -83,7 +83,7 @@ def _learn(
     lesson = None
     if options.holdout:
         seen = evidence.seen[:history]
-        silent = int(seen.any(1)[::-1].argmax())  # steps since the last observation
+        silent = history - 1 - int(np.flatnonzero(seen.any(1))[-1])  # steps since the last observation
         lesson = validate(
             evidence,
             _folds(evidence, todo[:history], horizon),
@@ -97,7 +97,8 @@ def _learn(
 
 def _folds(evidence: Evidence, todo: np.ndarray, horizon: int) -> list[Fold]:
     seen = evidence.seen[: len(todo)]
-    count = fold_count(seen.size, evidence.options, forecast=horizon > 0)
+    cells = int(seen.any(1).sum()) * seen.shape[1]  # whole missing steps cost a fit little
+    count = fold_count(cells, evidence.options, forecast=horizon > 0)
     if horizon:
         return forecast_folds(seen, horizon, count)
     return shifted_folds(seen, todo & ~seen, count, evidence.options.seed)

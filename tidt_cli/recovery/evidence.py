@@ -30,8 +30,8 @@ class Problem:
 
 class Evidence:
     def __init__(self, problem: Problem, jobs: int = 1, progress: Progress | None = None) -> None:
-        self.progress = progress
-        self.problem, self.options, self.jobs = problem, problem.options, jobs
+        self.problem, self.options = problem, problem.options
+        self.jobs, self.progress = jobs, progress  # for a long solve
         self.sample = Sample.of(problem.table, problem.layout)
         self.seen = self.sample.seen
         self._shared: dict[Callable[..., Any], Any] = {}

@@ -7,6 +7,8 @@ peaks that the gaps scatter around a true one.
 
 import numpy as np
 
+from tidt_cli.core.threads import batches
+
 _MOST_LINES = 10
 _OVERSAMPLING = 4
 _FEWEST_TURNS = 1.75
@@ -41,8 +43,7 @@ def _design(steps: int, lines: np.ndarray) -> np.ndarray:
 def _coefficients(design: np.ndarray, values: np.ndarray, seen: np.ndarray) -> np.ndarray:
     """Ridge regression, with the ridge set by each series' own noise: none for an exact fit."""
     size = design.shape[1]
-    products = (design[:, :, None] * design[:, None, :]).reshape(len(design), -1)
-    gram = (seen.T.astype(float) @ products).reshape(-1, size, size)
+    gram = _grams(design, seen)
     values = values * seen
     moment = values.T @ design
     count, total = seen.sum(0), np.einsum("ts,ts->s", values, values, dtype=float)
@@ -55,6 +56,18 @@ def _coefficients(design: np.ndarray, values: np.ndarray, seen: np.ndarray) -> n
     unexplained = 1 - np.einsum("sj,sj->s", solve(least), moment) / np.maximum(total, 1e-300)
     noise = np.where(count > size + 1, unexplained * count / np.maximum(count - size, 1), 1)
     return solve(least + size / 2 * np.clip(noise, 0, 1)).T
+
+
+def _grams(design: np.ndarray, seen: np.ndarray) -> np.ndarray:
+    """Per series, the products of the design's columns over its observed steps."""
+    size, series = design.shape[1], seen.shape[1]
+    if series < 2 * size:
+        return np.array([design[rows].T @ design[rows] for rows in seen.T])
+    grams = np.zeros((series, size * size))
+    for rows in batches(len(design), 512):
+        products = design[rows, :, None] * design[rows, None, :]
+        grams += seen[rows].T.astype(float) @ products.reshape(len(products), -1)
+    return grams.reshape(series, size, size)
 
 
 def _tune(
@@ -113,8 +126,11 @@ def _surroundings(power: np.ndarray) -> np.ndarray:
     power = power[::2]
     centres = np.unique(np.geomspace(2, len(power) - 1, 40).astype(int))
     reach = np.maximum(centres // 3, np.minimum(centres - 1, 12))
-    medians = [np.median(power[c - r : c + r + 1]) for c, r in zip(centres, reach, strict=True)]
-    return np.exp(np.interp(np.arange(2 * len(power) - 1) / 2, centres, np.log(medians) + 1e-300))
+    bands = (power[c - r : c + r + 1] for c, r in zip(centres, reach, strict=True))
+    medians = [np.partition(band, len(band) // 2)[len(band) // 2] for band in bands]
+    return np.exp(
+        np.interp(np.arange(2 * len(power) - 1) / 2, centres, np.log(np.add(medians, 1e-300)))
+    )
 
 
 def _chance_height(surprise: np.ndarray, independent: float) -> np.ndarray:

@@ -4,16 +4,16 @@ from dataclasses import replace
 
 import numpy as np
 
-from tidt_cli.core.model import Progress
+from tidt_cli.core.model import Progress, ignore_progress
 from tidt_cli.core.threads import single_threaded_blas, usable_cores
 from tidt_cli.errors import DataError, UsageError
 from tidt_cli.options import Options
-from tidt_cli.recovery.estimation import Estimates, estimate_cells
+from tidt_cli.recovery.estimation import estimate_cells
 from tidt_cli.recovery.evidence import Problem
 from tidt_cli.recovery.gaps import gap_lengths
 from tidt_cli.recovery.result import Recovery, Summary
 from tidt_cli.recovery.sample import Layout
-from tidt_cli.recovery.unobserved import from_neighbours
+from tidt_cli.recovery.unobserved import with_land_filled
 
 _UNOBSERVED = (
     "Series with no observation were filled from their neighbours. "
@@ -44,35 +44,28 @@ def recover(
         todo[history] &= gap_lengths(~seen[history]) <= options.max_gap
     if options.denoise:
         todo |= seen
+    land = todo & ~layout.live
+    # Land is filled from its neighbours at the same step, so those need estimates too.
+    beside_land = land.reshape(len(land), -1).any(1, keepdims=True) & ~layout.table(seen)
+    needed = layout.table(todo) | beside_land
     stderr = np.full_like(values, np.nan) if options.uncertainty else None
-    if not todo.any():
-        return Recovery(values, stderr, Summary(options.method))
+    filled, summary = values, Summary(options.method)
 
-    borrowed = (todo & ~layout.live).reshape(len(todo), -1).any(1)  # steps with land to fill
-    options = replace(options, jobs=options.jobs or usable_cores())
-    problem = Problem(layout.table(values), layout, options, period_hints)
-    needed = layout.table(todo) | (borrowed[:, None] & ~layout.table(seen))
-    estimates = Estimates(
-        problem.table, layout.table(stderr) if stderr is not None else None, Summary(options.method)
-    )
     if needed.any():
+        options = replace(options, jobs=options.jobs or usable_cores())
+        problem = Problem(layout.table(values), layout, options, period_hints)
         with single_threaded_blas():
-            estimates = estimate_cells(problem, needed, horizon, progress or (lambda done: None))
-
-    limit = np.finfo(values.dtype).max
-    table = np.where(needed, np.clip(estimates.values, -limit, limit), problem.table)
-    filled, summary = layout.tensor(table.astype(values.dtype)), estimates.summary
-    if stderr is not None and estimates.stderr is not None:
-        stderr = layout.tensor(
-            estimates.stderr,
-            land=np.nanstd(problem.table, dtype=float) if borrowed.any() else np.nan,
-        )
-        stderr[~todo] = np.nan
-    if borrowed.any():
-        land = from_neighbours(table[borrowed].astype(float), layout.live)
-        bounds = [-np.inf if options.min is None else options.min, options.max]
-        filled.reshape(len(filled), -1)[np.ix_(borrowed, ~layout.live.ravel())] = land.clip(*bounds)
+            estimates = estimate_cells(problem, needed, horizon, progress or ignore_progress)
+        limit = np.finfo(values.dtype).max
+        table = np.clip(estimates.values, -limit, limit).astype(values.dtype)
+        filled, summary = layout.tensor(np.where(needed, table, problem.table)), estimates.summary
+        if estimates.stderr is not None:
+            stderr = np.where(todo, layout.tensor(estimates.stderr), np.nan)
+    if land.any():
+        filled = with_land_filled(filled, land, layout, (options.min, options.max))
         summary = replace(summary, warnings=(*summary.warnings, _UNOBSERVED))
+        if stderr is not None:
+            stderr[land] = np.std(values[seen], dtype=float)
     return Recovery(np.where(todo, filled, values), stderr, summary)
 
 

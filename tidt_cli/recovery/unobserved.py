@@ -3,11 +3,23 @@
 import numpy as np
 
 from tidt_cli.recovery.box import spread_outward
+from tidt_cli.recovery.sample import Layout
 
 _SMOOTHING_PASSES = 30
 
 
-def from_neighbours(table: np.ndarray, live: np.ndarray) -> np.ndarray:
+def with_land_filled(
+    tensor: np.ndarray, land: np.ndarray, layout: Layout, bounds: tuple[float | None, float | None]
+) -> np.ndarray:
+    """A copy of `tensor`, whose live series are complete at the steps that have `land` cells."""
+    steps = land.reshape(len(land), -1).any(1)
+    estimates = _from_neighbours(layout.table(tensor[steps]).astype(float), layout.live)
+    filled = tensor.reshape(len(tensor), -1).copy()
+    filled[np.ix_(steps, ~layout.live.ravel())] = np.clip(estimates, *bounds)
+    return filled.reshape(tensor.shape)
+
+
+def _from_neighbours(table: np.ndarray, live: np.ndarray) -> np.ndarray:
     """(step, series that is not live): the nearest live series, relaxed toward a smooth surface.
 
     `table` is complete, and has a column per live series.

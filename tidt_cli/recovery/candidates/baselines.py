@@ -43,7 +43,8 @@ def seasonal(values: np.ndarray, seen: np.ndarray, periods: tuple[float, ...]) -
     """The climatology: the mean at each phase of each period, of what the other periods leave."""
     periods = tuple(sorted(periods, key=lambda period: (period % 1 > 0, period)))
     nested = all(longer % shorter == 0 for shorter, longer in pairwise(periods))
-    cycle, means = np.zeros_like(values), {}
+    cycle = np.zeros_like(values)
+    means: dict[float, np.ndarray] = {}
     for period in periods * (1 if nested else _SWEEPS):
         phase, bins = _phases(len(values), period)
         if period in means:

@@ -49,12 +49,14 @@ class _Fit:
         self.noise = np.maximum(0.3 * self._total / np.maximum(self._count, 1), 0.1)
         self.strength = np.append(np.mean(loadings**2, 0) + 1e-6, np.float32(1))
         self._doubt = np.zeros((1, 1, 1), np.float32)
+        fresh = np.append(True, (seen[1:] != seen[:-1]).any(1))  # other steps repeat the last mask
+        self._distinct, self._like = np.flatnonzero(fresh), np.cumsum(fresh) - 1
 
     def scores(self) -> tuple[np.ndarray, np.ndarray]:
         """Each step's expected scores, and their second moments."""
         weight, loadings = self._mask / self.noise, self.loadings[:, :-1]
-        gram = _sums(weight, (_outer(self.loadings) + self._doubt)[:, :-1, :-1])
-        doubt = np.linalg.inv(gram + np.eye(loadings.shape[1], dtype=np.float32))
+        gram = _sums(weight[self._distinct], (_outer(self.loadings) + self._doubt)[:, :-1, :-1])
+        doubt = np.linalg.inv(gram + np.eye(loadings.shape[1], dtype=np.float32))[self._like]
         scores = _times(doubt, ((self._values - self.loadings[:, -1]) * weight) @ loadings)
         scores = np.pad(scores, ((0, 0), (0, 1)), constant_values=1)
         second = _outer(scores)

@@ -87,7 +87,7 @@ def _refine(
 
 
 def _time_basis(evidence: Evidence) -> TimeBasis:
-    return time_basis(evidence.seen.any(1), evidence.seen.shape[1], evidence.periods)
+    return time_basis(evidence.seen, evidence.periods)
 
 
 def _factors(evidence: Evidence) -> Factors:

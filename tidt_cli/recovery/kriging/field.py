@@ -4,12 +4,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from tidt_cli.core.padding import fast_length
 from tidt_cli.recovery.kriging.gradients import conjugate_gradients
 from tidt_cli.recovery.kriging.space_basis import SpaceBasis
-from tidt_cli.recovery.kriging.time_basis import TimeBasis, fast_length
+from tidt_cli.recovery.kriging.time_basis import TimeBasis
 
 _FIRST_NOISE = 30  # times the mean variance
 _RELAXATION = 1.8
+_DECADES = (0.5, 1.5)
 
 
 @dataclass(frozen=True)
@@ -32,16 +34,18 @@ class Field:
         return self.inverse(coefficients)
 
     def krige(
-        self, values: np.ndarray, seen: np.ndarray, variance: np.ndarray, iterations: int
+        self, values: np.ndarray, seen: np.ndarray, variance: np.ndarray, effort: float
     ) -> np.ndarray:
         """The coefficients of least Σ |coefficient|² / variance that fit where `seen` is 1.
 
         Douglas–Rachford splitting: each step is a Wiener filter for a supposed noise that falls
         from step to step, so large gaps get their broad shapes first and their detail last.
+        The steps number `effort` for each power of ten that the noise falls below the mean.
         """
         axis = 0 if self.space.separate else None
         typical = variance.mean(axis)
         fine = np.sqrt(typical * np.exp(np.log(variance).mean(axis)))
+        iterations = round(effort * np.clip(np.mean(np.log10(typical / fine)), *_DECADES))
         fall = (fine / (_FIRST_NOISE * typical)) ** (1 / (iterations - 1))
         # One step is state ← keep · state + pull · filtered + push, cell by cell.
         noise = _FIRST_NOISE * typical

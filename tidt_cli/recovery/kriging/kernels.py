@@ -29,7 +29,7 @@ class Kernels:
             memory *= _MEMORY_RATIO
         reference = 1e6 + np.exp(-lag / steps)
         for rank, (period, frequencies) in enumerate(_harmonics(periods, steps)):
-            cycle = np.cos(2 * np.pi * np.outer(frequencies, lag)).mean(0)
+            cycle = sum(np.cos(2 * np.pi * each * lag) for each in frequencies) / len(frequencies)
             kernels += [cycle, cycle * np.exp(-lag / (_TURNS_REMEMBERED * period))]
             if steps > _MANY_TURNS * period:
                 kernels.append(cycle * _smooth(lag / (steps / 8)))

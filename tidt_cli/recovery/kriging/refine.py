@@ -6,8 +6,8 @@ from tidt_cli.recovery.kriging.field import Field
 from tidt_cli.recovery.kriging.kernels import WHITE
 from tidt_cli.recovery.kriging.spectrum import Spectrum
 
-_ROUNDS, _ROUND_ITERATIONS, _LAST_ITERATIONS = 2, 12, 40
-_FIRST_UPDATES, _ROUND_UPDATES = 8, 3
+_ROUNDS, _ROUND_EFFORT, _LAST_EFFORT = 2, 7, 36
+_FIRST_UPDATES, _ROUND_UPDATES = 6, 4
 _EXTENSION_ITERATIONS = 30
 
 
@@ -21,7 +21,7 @@ def refine(
     values[inside] = start[rows[inside]]
     given = np.zeros_like(values)
     given[inside] = seen[rows[inside]]
-    known = given.any(1)
+    known = given.sum(1) > 0
     _close_circle(values, int(inside.sum()))
 
     power = field.power(values)
@@ -54,10 +54,10 @@ def _alternate(
     noise = np.sign(noise)  # of unit size, so that a draw has exactly the spectrum's power
 
     def kriged_power(values: np.ndarray) -> np.ndarray:
-        return np.abs(field.krige(values * seen, seen, spectrum.variance, _ROUND_ITERATIONS)) ** 2
+        return np.abs(field.krige(values * seen, seen, spectrum.variance, _ROUND_EFFORT)) ** 2
 
     for _ in range(_ROUNDS):
         draw = field.inverse(noise * np.sqrt(spectrum.variance))
         spectrum.fit(kriged_power(values), kriged_power(draw), _ROUND_UPDATES)
-    filled = field.inverse(field.krige(values, seen, spectrum.variance, _LAST_ITERATIONS))
+    filled = field.inverse(field.krige(values, seen, spectrum.variance, _LAST_EFFORT))
     return np.where(seen, values, filled)

@@ -7,7 +7,7 @@ from tidt_cli.recovery.kriging.space_basis import SpaceBasis
 from tidt_cli.recovery.kriging.time_basis import TimeBasis
 
 # What the like faces count for, in degrees of freedom.
-_SHAPE_PRIOR, _SIZE_PRIOR = 8.0, 4.0
+_SHAPE_PRIOR, _SIZE_PRIOR = 20.0, 4.0
 _LEAST_NOISE = 1e-5  # of a face's variance; it keeps the solves well posed in float32
 _TINY = np.float32(1e-12)
 

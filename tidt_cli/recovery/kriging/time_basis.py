@@ -8,7 +8,7 @@ import numpy as np
 from tidt_cli.core.frequencies import half_multiplicity
 from tidt_cli.recovery.kriging.kernels import Kernels
 
-_MOST_DENSE_ROWS = (400, 800)
+_MOST_DENSE_ROWS, _MOST_COMPLETE_ROWS = 320, 800
 _PADDING = 48
 
 
@@ -25,12 +25,14 @@ class TimeBasis(Protocol):
     def inverse(self, coefficients: np.ndarray) -> np.ndarray: ...
 
 
-def time_basis(observed: np.ndarray, series: int, periods: tuple[float, ...]) -> TimeBasis:
-    """The basis for a record whose steps with any observation are marked in `observed`."""
-    rows = np.flatnonzero(observed)
-    most = np.clip(4 * series, *_MOST_DENSE_ROWS)  # many series repay a larger eigenproblem
-    kind = Eigenvectors if len(rows) <= most else Fourier
-    return kind(rows, len(observed), periods)
+def time_basis(seen: np.ndarray, periods: tuple[float, ...]) -> TimeBasis:
+    """The quicker basis for a (step, series) table with these observed cells."""
+    rows = np.flatnonzero(seen.any(1))
+    most = _MOST_DENSE_ROWS
+    if seen[rows].all():  # the eigenvectors then leave no gap to iterate on
+        most = np.clip(4 * seen.shape[1], most, _MOST_COMPLETE_ROWS)
+    kind = Eigenvectors if len(rows) <= most else Frequencies
+    return kind(rows, len(seen), periods)
 
 
 class Eigenvectors:
@@ -56,7 +58,7 @@ class Eigenvectors:
         return self._vectors @ coefficients
 
 
-class Fourier:
+class Frequencies:
     """For long records. Unobserved steps keep the two ends apart and fill the last period."""
 
     def __init__(self, rows: np.ndarray, steps: int, periods: tuple[float, ...]) -> None:
@@ -81,11 +83,6 @@ def _aligned_length(least: int, periods: tuple[float, ...]) -> int:
     lengths = np.arange(least, math.ceil(1.4 * least))
     misfit = sum((np.abs(np.sin(np.pi * lengths / period)) for period in periods), 0 * lengths)
     return int(lengths[np.argmin(4 * misfit + _slowness(lengths) + 2 * lengths / least)])
-
-
-def fast_length(least: int) -> int:
-    """A length, `least` or a little more, that the FFT is quick at."""
-    return _aligned_length(max(least, 8), ())
 
 
 def _slowness(lengths: np.ndarray) -> np.ndarray:

@@ -22,8 +22,6 @@ _KINDS = 3 * (len(_REACHES) + 1)
 _MOST_SERIES = 48  # that get weights of their own
 _PRIOR_BLOCKS, _AMPLE_CELLS = 8, 12
 _RIDGE = 0.05
-_PULL = 0
-_PRIOR = {'series': 1, 'modes': 1, 'neighbours': 1, 'axes': 1, 'seasonal_linear': 0.5}
 _OUTLIER = 2  # times the RMS error: from here on a cell counts by its size and not its square
 _MODEL_SHARE = 0.02
 
@@ -80,6 +78,7 @@ def fit_blend(
     # Halfway between the data's units, in which the large series rule, and equal say for all.
     size = np.sqrt(spread / spread.max()) * spread.max()
     errors = _tempered(trials.errors(names)[:, cells] / size[series], block)
+    errors *= np.sqrt(trials.relevance[cells])
 
     overall = _unit_best(errors @ errors.T)
     company = kind // (len(_REACHES) + 1)
@@ -144,9 +143,7 @@ def _borrowing(
 
 def _solve(products: np.ndarray, names: Sequence[str], ridge: float) -> np.ndarray:
     """The model keeps a small share, too small to cost 2% of the error, so its options count."""
-    prior = np.array([_PRIOR.get(name, 0.0) for name in names]) + 1e-9
-    away = np.eye(len(names)) - prior / prior.sum()
-    weights = least_error_weights(products * (1 + ridge * np.eye(len(names))) + _PULL * away @ away.T)
+    weights = least_error_weights(products * (1 + ridge * np.eye(len(names))))
     if MODEL in names:
         model, squares = names.index(MODEL), np.einsum("...jj->...j", products)
         least = _MODEL_SHARE * np.sqrt(squares.min(-1) / squares[..., model])

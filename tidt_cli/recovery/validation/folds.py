@@ -6,10 +6,11 @@ import numpy as np
 
 from tidt_cli.recovery.gaps import gap_lengths
 
-_LEAST_SHARE, _MOST_SHARE = 0.1, 0.15  # of the observations, hidden in one fold
+_LEAST_SHARE, _MOST_SHARE = 0.08, 0.125  # of the observations, hidden in one fold
 _KEPT_SHARE = 0.5  # of each series' observations, never hidden
-_GOLDEN = 0.6180339887
+_SHIFTS_TRIED = 5
 _FEWEST_STEPS = 3
+_RECENCY = 6  # a tenth less history halves an origin's say
 
 
 @dataclass(frozen=True)
@@ -19,40 +20,47 @@ class Fold:
     number: int
     hidden: np.ndarray
     origin: int = 0  # for a forecast, its first step
+    relevance: float = 1.0  # an origin with much less history than the real one says less
 
 
 def shifted_folds(seen: np.ndarray, gaps: np.ndarray, count: int, seed: int) -> list[Fold]:
-    """The real `gaps` moved along time: several copies if they are few, a part if they are many."""
+    """The real `gaps` moved along time: several copies if they are few, a part if they are many.
+
+    Of a few shifts, each fold takes the one that hides most cells that no earlier fold hid.
+    """
     random = np.random.default_rng(seed)
-    steps = len(seen)
     if not gaps.any():
         gaps = random.random(seen.shape) < _LEAST_SHARE
         gaps.flat[0] = True
+    steps, series = seen.shape
     length = int(np.median(gap_lengths(gaps)[gaps]))
     budget = int(seen[:, gaps.any(0)].sum())
     copies = int(np.clip(_LEAST_SHARE * budget / gaps.sum(), 1, max(steps // (4 * length), 1)))
     rows, columns = np.nonzero(gaps)
-    shared = gaps[~seen.any(1)].sum() > 0.5 * len(rows)
-    by_time = shared or 8 * length <= steps or seen.shape[1] < 4
+    # Long gaps of single sensors are kept whole, and fewer series get one.
+    by_series = series >= 4 and 8 * length > steps and 2 * gaps[~seen.any(1)].sum() < len(rows)
+    block = max(series // 16, 1) if by_series else 2 * length
+    fresh = seen.copy()
 
-    folds: list[Fold] = []
-    phase = random.random()
-    for _ in range(4 * count):
-        phase = (phase + _GOLDEN) % 1
+    def shifted(phase: float, late: bool) -> np.ndarray:
         hidden = np.zeros_like(seen)
-        for shift in (phase + np.arange(copies)) / copies * (steps - 1):
+        for shift in (phase % 1 + np.arange(copies)) / copies * (steps - 1):
             hidden[(rows + 1 + int(shift)) % steps, columns] = True
         hidden &= seen
-        most = max(_MOST_SHARE * budget, 1)
-        if hidden.sum() > most:
-            block = 2 * length if by_time else max(seen.shape[1] // 16, 1)
-            _thin(hidden if by_time else hidden.T, most, block, random)
-        _spare(hidden, seen, late=len(folds) % 2 == 1)
-        folds.append(Fold(len(folds), hidden))
-        if sum(_is_ample(fold, copies * len(rows), budget) for fold in folds) == count:
-            break
-    folds.sort(key=lambda fold: not _is_ample(fold, copies * len(rows), budget))
-    return [fold for fold in folds[:count] if fold.hidden.any()]
+        _spare(hidden, seen, late)
+        views = (hidden.T, fresh.T) if by_series else (hidden, fresh)
+        _thin(*views, _MOST_SHARE * budget, block, random)
+        return hidden
+
+    folds: list[Fold] = []
+    for number in range(count):
+        phases = random.random() + np.arange(_SHIFTS_TRIED) / _SHIFTS_TRIED
+        tried = (shifted(phase, late=number % 2 == 1) for phase in phases)
+        hidden = max(tried, key=lambda each: (np.count_nonzero(each & fresh), each.any()))
+        fresh &= ~hidden
+        if hidden.any() and not any(np.array_equal(hidden, fold.hidden) for fold in folds):
+            folds.append(Fold(number, hidden))
+    return folds
 
 
 def forecast_folds(seen: np.ndarray, horizon: int, count: int) -> list[Fold]:
@@ -68,22 +76,21 @@ def forecast_folds(seen: np.ndarray, horizon: int, count: int) -> list[Fold]:
     for origin in range(latest, earliest - 1, -max(stride, 1))[:count]:
         hidden = seen[: origin + ahead] & seen[:origin].any(0)
         hidden[:origin] = False
+        history = (origin - first) / (latest - first)
         if hidden.any():
-            folds.append(Fold(len(folds), hidden, origin))
+            folds.append(Fold(len(folds), hidden, origin, history**_RECENCY))
     return folds
 
 
-def _is_ample(fold: Fold, wished: int, budget: int) -> bool:
-    """A shift that lands mostly on other gaps hides too little to be worth a fit."""
-    return fold.hidden.sum() >= max(0.5 * min(wished, _MOST_SHARE * budget), 1)
-
-
-def _thin(hidden: np.ndarray, most: float, block: int, random: np.random.Generator) -> None:
-    """Keep random blocks of rows, until they hold `most` cells."""
+def _thin(
+    hidden: np.ndarray, fresh: np.ndarray, most: float, block: int, random: np.random.Generator
+) -> None:
+    """Keep random blocks of rows, the freshest first, until they hold `most` cells."""
     number = (np.arange(len(hidden)) + random.integers(block)) // block
-    order = np.argsort(random.permutation(number[-1] + 1)[number], kind="stable")
-    cells = hidden.sum(1)[order]
-    hidden[order[np.cumsum(cells) - cells >= most]] = False
+    cells = hidden.sum(1)
+    new = np.bincount(number, (hidden & fresh).sum(1)) / np.maximum(np.bincount(number, cells), 1)
+    order = np.argsort((random.random(len(new)) / 2 - new)[number], kind="stable")
+    hidden[order[np.cumsum(cells[order]) - cells[order] >= most]] = False
 
 
 def _spare(hidden: np.ndarray, seen: np.ndarray, late: bool) -> None:

@@ -51,5 +51,12 @@ def _typical(errors: np.ndarray, weight: np.ndarray, fold: np.ndarray) -> Score:
     if len(errors) < _AMPLE_FOLD * max(len(folds), 1):
         return Score.of(errors, weight)
     scores = [Score.of(errors[fold == each], weight[fold == each]) for each in folds]
-    mae, rmse = np.median([(score.mae, score.rmse) for score in scores], axis=0)
-    return Score(len(errors), float(mae), float(rmse))
+    say = np.bincount(fold, weight)[folds]
+    mae, rmse = np.transpose([(score.mae, score.rmse) for score in scores])
+    return Score(len(errors), _weighted_median(mae, say), _weighted_median(rmse, say))
+
+
+def _weighted_median(values: np.ndarray, weights: np.ndarray) -> float:
+    order = np.argsort(values)
+    middles = np.cumsum(weights[order]) - weights[order] / 2
+    return float(np.interp(weights.sum() / 2, middles, values[order]))

@@ -19,6 +19,7 @@ class Trials:
 
     situation: Situation
     fold: np.ndarray  # its number
+    relevance: np.ndarray  # its fold's
     ahead: np.ndarray  # steps past the forecast's origin
     truth: np.ndarray
     estimates: dict[str, np.ndarray]
@@ -30,6 +31,7 @@ class Trials:
         return cls(
             Situation.joined([part.situation for part in parts]),
             np.concatenate([part.fold for part in parts]),
+            np.concatenate([part.relevance for part in parts]),
             np.concatenate([part.ahead for part in parts]),
             np.concatenate([part.truth for part in parts]),
             {name: np.concatenate([part.estimates[name] for part in parts]) for name in names},
@@ -63,6 +65,5 @@ def run_fold(
         done()
     situation = Situation.of(cells, evidence.seen, problem.layout)
     truth = table.ravel()[cells].astype(float)
-    return Trials(
-        situation, np.full(len(cells), fold.number), situation.step - fold.origin, truth, estimates
-    )
+    number, relevance = np.full(len(cells), fold.number), np.full(len(cells), fold.relevance)
+    return Trials(situation, number, relevance, situation.step - fold.origin, truth, estimates)

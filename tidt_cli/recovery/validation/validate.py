@@ -68,7 +68,8 @@ def validate(
         names = _promising(screening, names, spread, real)
     trials = Trials.joined(parts + run(folds[_SCREENING_FOLDS:], names))
 
-    estimates, weight = cross_fitted(trials, names, spread), emphasis(trials.situation, real)
+    estimates = cross_fitted(trials, names, spread)
+    weight = emphasis(trials.situation, real) * trials.relevance
     return Lesson(
         fit_blend(trials, _weighty(fit_blend(trials, names, spread), real), spread),
         holdout_of(trials, estimates, weight, BASELINES, steps_ahead),
