@@ -6,6 +6,7 @@ from tidt_cli.options import Options
 
 _BYTES_PER_CELL = {"auto": (130, 150), "tidt": (60, 130)}  # once, and for each fit under way
 _BASELINE_BYTES_PER_CELL = (60, 70)
+_STEP_BYTES = 340
 _TRIALS_BYTES = 24 * 2**20
 _CELLS_IN_FOLDS = 800_000
 _MOST_THREADS = 8
@@ -29,4 +30,8 @@ def peak_bytes(shape: tuple[int, ...], options: Options, horizon: int = 0) -> in
     cells = (shape[0] + horizon) * math.prod(shape[1:])
     once, per_fit = _BYTES_PER_CELL.get(options.method, _BASELINE_BYTES_PER_CELL)
     fits = threads_for(cells, options.jobs or 1) if options.holdout else 1
-    return cells * (once + fits * per_fit) + min(_TRIALS_BYTES, 400 * cells)
+    per_step = _STEP_BYTES
+    if options.method == "auto":  # kernels and analogues, and the factors' moments
+        per_step *= 6 + min(math.prod(shape[1:]), 20)
+    along_time = fits * per_step * (shape[0] + horizon)
+    return cells * (once + fits * per_fit) + along_time + min(_TRIALS_BYTES, 400 * cells)

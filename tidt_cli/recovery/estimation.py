@@ -13,7 +13,7 @@ from tidt_cli.recovery.cost import fold_count, threads_for
 from tidt_cli.recovery.evidence import Evidence, Problem
 from tidt_cli.recovery.result import Summary
 from tidt_cli.recovery.validation.blend import Blend
-from tidt_cli.recovery.validation.folds import Fold, forecast_folds, shifted_folds
+from tidt_cli.recovery.validation.folds import Fold, forecast_folds, gap_folds
 from tidt_cli.recovery.validation.situation import Situation
 from tidt_cli.recovery.validation.validate import Lesson, validate
 
@@ -83,7 +83,9 @@ def _learn(
     lesson = None
     if options.holdout:
         seen = evidence.seen[:history]
-        silent = history - 1 - int(np.flatnonzero(seen.any(1))[-1])  # steps since the last observation
+        silent = (
+            history - 1 - int(np.flatnonzero(seen.any(1))[-1])
+        )  # steps since the last observation
         lesson = validate(
             evidence,
             _folds(evidence, todo[:history], horizon),
@@ -101,7 +103,7 @@ def _folds(evidence: Evidence, todo: np.ndarray, horizon: int) -> list[Fold]:
     count = fold_count(cells, evidence.options, forecast=horizon > 0)
     if horizon:
         return forecast_folds(seen, horizon, count)
-    return shifted_folds(seen, todo & ~seen, count, evidence.options.seed)
+    return gap_folds(seen, todo & ~seen, count, evidence.options.seed)
 
 
 def _blended(evidence: Evidence, parts: list[_Part], tally: _Tally) -> np.ndarray:

@@ -12,6 +12,11 @@ def gap_ends(gaps: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     return before, after
 
 
+def open_ended(seen: np.ndarray) -> np.ndarray:
+    """The cells before a series' first observation or after its last."""
+    return ~(np.logical_or.accumulate(seen) & np.logical_or.accumulate(seen[::-1])[::-1])
+
+
 def gap_lengths(gaps: np.ndarray) -> np.ndarray:
     """The length of the run of gaps along time that each cell lies in; 0 where observed."""
     before, after = gap_ends(gaps)

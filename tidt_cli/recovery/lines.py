@@ -5,13 +5,16 @@ least squares on the observed cells, and subtracts the fit. Subtracting also rem
 peaks that the gaps scatter around a true one.
 """
 
+from itertools import count
+
 import numpy as np
 
 from tidt_cli.core.threads import batches
 
-_MOST_LINES = 10
+_MOST_LINES, _MOST_DOUBTFUL = 10, 3
 _OVERSAMPLING = 4
 _FEWEST_TURNS = 1.75
+_STEPS, _CLEAN = 3, 0.03  # of tuning; a fit that leaves less than this is worth making exact
 
 
 def find_lines(values: np.ndarray, seen: np.ndarray, hints: tuple[float, ...]) -> tuple[float, ...]:
@@ -20,12 +23,19 @@ def find_lines(values: np.ndarray, seen: np.ndarray, hints: tuple[float, ...]) -
     most = min(_MOST_LINES, int(np.median(seen.sum(0))) // 4)
     lines = np.empty(0)
     residual = (values - fit_sines(values, seen, lines)) * seen
-    while len(lines) < most and np.abs(residual).max() > 1e-5:
-        peak = _clearest_peak(residual, lines, hints)
+    sure, sure_error = lines, residual.std()
+    while len(lines) < min(most, len(sure) + _MOST_DOUBTFUL) and np.abs(residual).max() > 1e-5:
+        peak, clear = _best_peak(residual, lines, hints)
         if peak is None:
             break
+        error, doubted = residual.std(), len(lines) > len(sure)
         lines, residual = _tune(values, seen, np.append(lines, peak), steps)
-    return tuple(lines.tolist())
+        # A gap or a short record blurs true lines. They are believed if they leave almost nothing.
+        if (clear and not doubted) or residual.std() < sure_error / 30:
+            sure, sure_error = lines, residual.std()
+        elif residual.std() > 0.85 * error:
+            break
+    return tuple(sure.tolist())
 
 
 def fit_sines(values: np.ndarray, seen: np.ndarray, lines: np.ndarray) -> np.ndarray:
@@ -46,15 +56,15 @@ def _coefficients(design: np.ndarray, values: np.ndarray, seen: np.ndarray) -> n
     gram = _grams(design, seen)
     values = values * seen
     moment = values.T @ design
-    count, total = seen.sum(0), np.einsum("ts,ts->s", values, values, dtype=float)
+    cells, total = seen.sum(0), np.einsum("ts,ts->s", values, values, dtype=float)
 
     def solve(ridge: np.ndarray) -> np.ndarray:
         shifted = gram + ridge[:, None, None] * np.diag(np.r_[1e-3, np.ones(size - 1)])
         return np.linalg.solve(shifted, moment[..., None])[..., 0]
 
-    least = np.full(len(count), 1e-7)
+    least = np.full(len(cells), 1e-7)
     unexplained = 1 - np.einsum("sj,sj->s", solve(least), moment) / np.maximum(total, 1e-300)
-    noise = np.where(count > size + 1, unexplained * count / np.maximum(count - size, 1), 1)
+    noise = np.where(cells > size + 1, unexplained * cells / np.maximum(cells - size, 1), 1)
     return solve(least + size / 2 * np.clip(noise, 0, 1)).T
 
 
@@ -75,24 +85,36 @@ def _tune(
 ) -> tuple[np.ndarray, np.ndarray]:
     """Gauss-Newton steps on the frequencies. Returns them, and the residual."""
     time = 2 * np.pi * (np.arange(steps) - (steps - 1) / 2)
-    for remaining in range(3, -1, -1):
+    for done in count():
         design = _design(steps, lines)
         coefficients = _coefficients(design, values, seen)
         residual = (values - design @ coefficients) * seen
         cos, sin = np.split(design[:, 2:] * time[:, None], 2, axis=1)
         a, b = np.split(coefficients[2:], 2)
         slope = ((cos.T @ residual) * b - (sin.T @ residual) * a).sum(1)
-        curvature = (time**2 @ seen) @ (a**2 + b**2).T / 2
-        step = np.clip(slope / (curvature + 1e-300), -0.2 / steps, 0.2 / steps)
-        if not remaining or np.abs(step).max() * steps < 1e-2 * residual.std():
+        step = np.linalg.lstsq(_curvature(design, cos, sin, a, b) * seen.mean(), slope)[0]
+        step = np.clip(step, -0.2 / steps, 0.2 / steps)
+        most = _STEPS if residual.std() > _CLEAN else 8 * _STEPS
+        if done >= most or np.abs(step).max() * steps < 1e-2 * residual.std():
             break
         lines = np.minimum(lines + step, 0.5)
     return lines, residual
 
 
-def _clearest_peak(
+def _curvature(
+    design: np.ndarray, cos: np.ndarray, sin: np.ndarray, a: np.ndarray, b: np.ndarray
+) -> np.ndarray:
+    """The products of the fit's derivatives by frequency, less what the amplitudes can absorb."""
+    turned, amplitudes = np.hstack([cos, -sin]), np.vstack([b, a])
+    turned -= design @ np.linalg.lstsq(design.T @ design, design.T @ turned)[0]
+    products = (turned.T @ turned) * (amplitudes @ amplitudes.T)
+    return products.reshape(2, len(a), 2, len(a)).sum((0, 2))
+
+
+def _best_peak(
     residual: np.ndarray, lines: np.ndarray, hints: tuple[float, ...]
-) -> float | None:
+) -> tuple[float | None, bool]:
+    """The tallest peak that stands clear of its surroundings, or else the tallest; and which."""
     steps = len(residual)
     patterns = _leading_patterns(residual)
     power = (np.abs(np.fft.rfft(patterns, _OVERSAMPLING * steps, axis=0)) ** 2).sum(1)
@@ -111,8 +133,9 @@ def _clearest_peak(
         for order in (1, 2, 3):
             expected |= np.abs(frequency - order * base) * steps < 0.35
     surprise = np.where(expected, 3.0, np.log(steps) + 6)
-    possible &= height > _chance_height(surprise, independent)
-    return float(frequency[np.argmax(power * possible)]) if possible.any() else None
+    clear = possible & (height > _chance_height(surprise, independent))
+    chosen = clear if clear.any() else possible
+    return float(frequency[np.argmax(power * chosen)]) if chosen.any() else None, bool(clear.any())
 
 
 def _leading_patterns(residual: np.ndarray) -> np.ndarray:

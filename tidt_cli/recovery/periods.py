@@ -6,7 +6,7 @@ traffic is hardly a line of its own: it shows as days that resemble the day seve
 
 import numpy as np
 
-from tidt_cli.recovery.lines import find_lines
+from tidt_cli.recovery.lines import find_lines, fit_sines
 from tidt_cli.recovery.sample import Layout, Sample
 
 _MOST_SERIES = 200
@@ -30,11 +30,13 @@ def find_cycles(
     values, seen = _some_series(sample)
     steps = len(values)
     lines = find_lines(values, seen, hints)
+    # The cleaner the fit, the better the record tells a period from a whole number.
+    slack = min(float((values - fit_sines(values, seen, np.array(lines)))[seen].std()) + 1e-3, 0.1)
     periods: list[float] = []
     left = list(lines)
     while left and len(periods) < _MOST_PERIODS:
         # First the strongest line's period; then whichever explains most of the other lines.
-        choices = [_period_of(line, lines, hints, periods, steps) for line in left]
+        choices = [_period_of(line, lines, hints, periods, steps, slack) for line in left]
         explained = [[line for line in left if _is_harmonic(line, c, steps)] for c in choices]
         best = int(np.argmax([len(group) for group in explained])) if periods else 0
         period = choices[best]
@@ -43,8 +45,11 @@ def find_cycles(
         periods.append(period)
         left = [line for line in left if line != left[best] and line not in explained[best]]
         left = [line for line in left if not _is_sideband(line, period, steps)]
-    if len(periods) == 1:
-        periods += _echo(values, seen, periods[0])
+        for echo in _echo(values, seen, period) if len(periods) == 1 else ():
+            others = [line for line in left if not _is_harmonic(line, echo, steps)]
+            if not left or len(left) - len(others) > 1:  # two plain sines echo at their beat too
+                periods.append(echo)
+                left = others
     return tuple(sorted(set(periods))), lines
 
 
@@ -70,7 +75,7 @@ def _is_harmonic(frequency: float, period: float, steps: int) -> bool:
 def _is_sideband(frequency: float, period: float, steps: int) -> bool:
     """A cycle whose strength changes slowly has weaker lines close beside its own."""
     order = round(frequency * period)
-    return order >= 1 and abs(frequency * period - order) < min(max(3 * period / steps, 0.01), 0.03)
+    return order >= 1 and abs(frequency * period - order) < min(max(5 * period / steps, 0.01), 0.03)
 
 
 def _period_of(
@@ -79,6 +84,7 @@ def _period_of(
     hints: tuple[float, ...],
     known: list[float],
     steps: int,
+    slack: float,
 ) -> float:
     """The period that a line belongs to: a hinted or whole one where the record cannot tell."""
     for hint in sorted(hints):
@@ -86,7 +92,7 @@ def _period_of(
             return hint
     period = 1 / frequency
     for order in (2, 3, 4):  # two rush hours a day outweigh the day itself
-        if any(abs(line - frequency / order) * steps < _SAME_LINE for line in lines):
+        if any(abs(line - frequency / order) * steps < 3.5 * slack for line in lines):
             period = order / frequency
             break
     harmonics = np.array([line for line in lines if _is_harmonic(line, period, steps)])
@@ -94,7 +100,7 @@ def _period_of(
     period = float(orders @ orders / (orders @ harmonics))
     for unit in (*known, 1):
         whole = max(round(period / unit), 1) * unit
-        if abs(1 / whole - 1 / period) * steps < 0.1:
+        if abs(1 / whole - 1 / period) * steps < slack:
             return whole
     return round(period, 3)
 

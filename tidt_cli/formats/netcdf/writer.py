@@ -39,7 +39,10 @@ def write(path: Path, output: Output) -> None:
 def _is_editable(source: Any, output: Output) -> bool:
     """Not NetCDF 3, in which each new attribute would move all the data."""
     rounds = any(name.startswith(_ROUNDING) for each in output.changed() for name in each.attrs)
-    return output.keeps_layout() and source.data_model.startswith("NETCDF4") and not rounds
+    # netCDF-C 4.9 swaps the bytes that it writes to a big-endian variable of a reopened file.
+    swaps = any(not each.dtype.isnative for each in output.changed())
+    modern = source.data_model.startswith("NETCDF4")
+    return output.keeps_layout() and modern and not (rounds or swaps)
 
 
 def _edit_copy(path: Path, output: Output) -> bool:

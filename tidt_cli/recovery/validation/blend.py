@@ -18,7 +18,8 @@ PARTS = 4  # of the record, each scored with weights from the others
 _BLOCKS = 4 * PARTS
 _COMPANY = np.array([0, 0, *[1] * (ALONE - 2), 2])  # by isolation: near others, far, alone
 _REACHES = (1.2, 4, 16)
-_KINDS = 3 * (len(_REACHES) + 1)
+_FAMILIES = 3 * 2  # each company, between observations and beyond them
+_KINDS = _FAMILIES * (len(_REACHES) + 1)
 _MOST_SERIES = 48  # that get weights of their own
 _PRIOR_BLOCKS, _AMPLE_CELLS = 8, 12
 _RIDGE = 0.05
@@ -81,8 +82,8 @@ def fit_blend(
     errors *= np.sqrt(trials.relevance[cells])
 
     overall = _unit_best(errors @ errors.T)
-    company = kind // (len(_REACHES) + 1)
-    products = _borrowing(errors, block, company, np.stack([overall] * 3))
+    family = kind // (len(_REACHES) + 1)
+    products = _borrowing(errors, block, family, np.stack([overall] * _FAMILIES))
     products = _borrowing(errors, block, kind, np.repeat(products, len(_REACHES) + 1, 0))[None]
     if 1 < len(spread) <= _MOST_SERIES:
         group = series * _KINDS + kind
@@ -106,7 +107,8 @@ def cross_fitted(trials: Trials, names: Sequence[str], spread: np.ndarray) -> np
 
 
 def _kinds(cells: Situation) -> np.ndarray:
-    return _COMPANY[cells.isolation] * (len(_REACHES) + 1) + np.digitize(cells.reach, _REACHES)
+    family = 2 * _COMPANY[cells.isolation] + cells.open_ended
+    return family * (len(_REACHES) + 1) + np.digitize(cells.reach, _REACHES)
 
 
 def _tempered(errors: np.ndarray, block: np.ndarray) -> np.ndarray:

@@ -1,14 +1,16 @@
 """Which observed cells to hide, so that they are as hard to estimate as the real gaps."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
-from tidt_cli.recovery.gaps import gap_lengths
+from tidt_cli.recovery.gaps import gap_lengths, open_ended
 
 _LEAST_SHARE, _MOST_SHARE = 0.08, 0.125  # of the observations, hidden in one fold
 _KEPT_SHARE = 0.5  # of each series' observations, never hidden
 _SHIFTS_TRIED = 5
+_MANY = 0.2  # of the gaps
 _FEWEST_STEPS = 3
 _RECENCY = 6  # a tenth less history halves an origin's say
 
@@ -17,10 +19,41 @@ _RECENCY = 6  # a tenth less history halves an origin's say
 class Fold:
     """`hidden` covers the first steps of the record. The fit sees none of the later ones."""
 
-    number: int
+    number: int  # folds that share one are scored together
     hidden: np.ndarray
+    withheld: np.ndarray | bool = False  # kept from the fit too, but not scored
     origin: int = 0  # for a forecast, its first step
     relevance: float = 1.0  # an origin with much less history than the real one says less
+
+
+def gap_folds(seen: np.ndarray, gaps: np.ndarray, count: int, seed: int) -> list[Fold]:
+    """Folds like the real `gaps`. Shifting puts a gap at an end between observations, which is
+    easier, so if many of the gaps are at the ends then some folds are too."""
+    folds = shifted_folds(seen, gaps, count, seed)
+    ends = gaps & open_ended(seen)
+    share = ends.sum() / max(gaps.sum(), 1)
+    if not folds or share - open_ended(seen & ~folds[0].hidden)[folds[0].hidden].mean() < _MANY:
+        return folds
+    if share > 1 - _MANY / 2:
+        return _end_folds(seen, ends, range(count)) or folds
+    folds = folds[: max(count // 2, 1)]
+    folds += _end_folds(seen, ends, [fold.number for fold in folds])
+    return sorted(folds, key=lambda fold: fold.number)
+
+
+def _end_folds(seen: np.ndarray, ends: np.ndarray, numbers: Sequence[int]) -> list[Fold]:
+    """Each series' longer gap at an end, moved inward by stages with nothing seen behind it."""
+    rank, count = np.cumsum(seen, 0, dtype=np.int32), seen.sum(0)
+    leading, trailing = (ends & (rank == 0)).sum(0), (ends & (rank > 0)).sum(0)
+    rank = np.where(leading > trailing, rank, count + 1 - rank)
+    width = np.minimum(np.maximum(leading, trailing), count // 4)
+    stride = np.minimum(width, (count * (1 - _KEPT_SHARE) - width) / max(len(numbers) - 1, 1))
+    folds = []
+    for stage, number in enumerate(numbers):
+        behind = (stage * stride).astype(int)
+        withheld = seen & (rank <= behind + width)
+        folds.append(Fold(number, withheld & (rank > behind), withheld))
+    return [fold for fold in folds if fold.hidden.any()]
 
 
 def shifted_folds(seen: np.ndarray, gaps: np.ndarray, count: int, seed: int) -> list[Fold]:
@@ -74,11 +107,11 @@ def forecast_folds(seen: np.ndarray, horizon: int, count: int) -> list[Fold]:
     stride = min(max(ahead, (end - first) // (8 * count)), (latest - earliest) // max(count - 1, 1))
     folds: list[Fold] = []
     for origin in range(latest, earliest - 1, -max(stride, 1))[:count]:
-        hidden = seen[: origin + ahead] & seen[:origin].any(0)
-        hidden[:origin] = False
+        later = np.arange(origin + ahead)[:, None] >= origin
+        hidden = later & seen[: origin + ahead] & seen[:origin].any(0)
         history = (origin - first) / (latest - first)
         if hidden.any():
-            folds.append(Fold(len(folds), hidden, origin, history**_RECENCY))
+            folds.append(Fold(len(folds), hidden, later, origin, history**_RECENCY))
     return folds
 
 

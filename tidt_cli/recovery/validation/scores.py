@@ -7,18 +7,24 @@ from tidt_cli.recovery.validation.situation import ALONE, Situation
 from tidt_cli.recovery.validation.trials import Trials
 
 _OCTAVES = 32
-_RAREST_CLASS, _MOST_EMPHASIS = 0.01, 10
+_RAREST_CLASS, _MOST_EMPHASIS = 0.1, 3  # more emphasis would rest the score on a few steps
 _AMPLE_FOLD = 100  # cells
 
 
 def emphasis(hidden: Situation, real: Situation) -> np.ndarray:
     """A weight per hidden cell that makes their mix of easy and hard that of the real gaps."""
-    classes = [(each.isolation == ALONE) * _OCTAVES + each.octave() for each in (hidden, real)]
-    have, want = (np.bincount(each, minlength=2 * _OCTAVES) / len(each) for each in classes)
-    common = np.flatnonzero(have >= _RAREST_CLASS)
-    nearest = np.abs(np.arange(2 * _OCTAVES)[:, None] - common + 0.1).argmin(1)
+    classes = [_classes(each) for each in (hidden, real)]
+    have, want = (np.bincount(each, minlength=4 * _OCTAVES) / len(each) for each in classes)
+    common = np.flatnonzero(have >= min(_RAREST_CLASS, have.max()))
+    family, octave = np.divmod(np.arange(4 * _OCTAVES)[:, None], _OCTAVES)
+    distance = np.abs(octave - common % _OCTAVES + 0.1) + 3 * (family ^ common // _OCTAVES)
+    nearest = distance.argmin(1)
     ratio = np.bincount(nearest, want) / np.bincount(nearest, have)
     return np.clip(ratio, 0.01, _MOST_EMPHASIS)[nearest][classes[0]]
+
+
+def _classes(cells: Situation) -> np.ndarray:
+    return (2 * (cells.isolation == ALONE) + cells.open_ended) * _OCTAVES + cells.octave()
 
 
 def holdout_of(

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from tidt_cli.recovery.gaps import gap_reach
+from tidt_cli.recovery.gaps import gap_reach, open_ended
 from tidt_cli.recovery.sample import Layout
 
 ALONE = 5  # the isolation of a cell whose whole step is missing
@@ -18,6 +18,7 @@ class Situation:
     series: np.ndarray
     reach: np.ndarray
     isolation: np.ndarray
+    open_ended: np.ndarray  # whether its series is observed on one side only
 
     @classmethod
     def of(cls, cells: np.ndarray, seen: np.ndarray, layout: Layout) -> "Situation":
@@ -29,7 +30,8 @@ class Situation:
             isolation = _doublings_to_observed(seen, layout).ravel()[cells]
         else:
             isolation = np.where(share > 0.4, 0, ALONE - 2)
-        return cls(step, series, reach, np.where(share > 0, isolation, ALONE).astype(np.int8))
+        isolation = np.where(share > 0, isolation, ALONE).astype(np.int8)
+        return cls(step, series, reach, isolation, open_ended(seen).ravel()[cells])
 
     @classmethod
     def joined(cls, parts: "list[Situation]") -> "Situation":

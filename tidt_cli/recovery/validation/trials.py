@@ -52,9 +52,7 @@ def run_fold(
 ) -> Trials:
     """Fit the named candidates without the fold's cells. `done` is called after each."""
     table = problem.table[: len(fold.hidden)]
-    shown = np.where(fold.hidden, np.nan, table)
-    if fold.origin:
-        shown[fold.origin :] = np.nan
+    shown = np.where(fold.hidden | fold.withheld, np.nan, table)
     evidence = Evidence(replace(problem, table=shown), jobs)
     cells = np.flatnonzero(fold.hidden)
     if len(cells) > _MOST_CELLS:

@@ -1,0 +1,82 @@
+"""The fast kriging against the textbook formula with dense matrices."""
+
+import numpy as np
+import pytest
+from scipy.linalg import toeplitz
+
+from tidt_cli.core.axis_maps import cosine_map
+from tidt_cli.recovery.box import Box
+from tidt_cli.recovery.kriging.field import Field
+from tidt_cli.recovery.kriging.kernels import WHITE
+from tidt_cli.recovery.kriging.space_basis import Axes, Modes
+from tidt_cli.recovery.kriging.spectrum import Spectrum
+from tidt_cli.recovery.kriging.time_basis import Eigenvectors, Frequencies
+
+TIME_BASES = [Eigenvectors, Frequencies]
+GRID = Axes((2, 3), [cosine_map(2), cosine_map(3)])
+ALONE = Modes(np.empty((6, 0)))
+
+
+def noise(*shape, seed=0):
+    return np.random.default_rng(seed).standard_normal(shape, np.float32)
+
+
+@pytest.mark.parametrize("space", [GRID, ALONE, Modes(np.linalg.qr(noise(6, 2))[0])])
+def test_a_space_basis_keeps_lengths_and_its_inverse_is_its_adjoint(space):
+    values = noise(5, 6)
+    faces = space.forward(values)
+    other = noise(*faces.shape, seed=1)
+    assert np.linalg.norm(faces) == pytest.approx(np.linalg.norm(values), rel=1e-5)
+    assert np.vdot(faces, other) == pytest.approx(np.vdot(values, space.inverse(other)), rel=1e-4)
+    np.testing.assert_allclose(space.pool(np.ones_like(faces)), 1, rtol=1e-5)
+
+
+@pytest.mark.parametrize("kind", TIME_BASES)
+def test_the_spectra_are_the_kernels_diagonals_in_the_basis(kind):
+    time = kind(np.delete(np.arange(20), [4, 5]), 100, (6,))
+    vectors = time.forward(np.eye(len(time.rows), dtype=np.float32))
+    for lagged, spectrum in zip(time.lagged, time.spectra.T, strict=True):
+        covariance = toeplitz(lagged)[np.ix_(time.rows, time.rows)]
+        diagonal = np.einsum("ci,ij,cj->c", vectors, covariance, vectors.conj()).real
+        np.testing.assert_allclose(spectrum, diagonal, atol=1e-3)
+
+
+@pytest.mark.parametrize("space", [GRID, ALONE])
+def test_kriging_gives_the_conditional_mean(space):
+    field = Field(Eigenvectors(np.arange(10), 10, ()), space)
+    variance = np.exp(noise(10, 6))
+    units = np.eye(60, dtype=np.float32).reshape(60, 10, 6)
+    covariance = np.array([field.filtered(unit, variance).ravel() for unit in units])
+    values, seen = noise(60, seed=1), noise(60, seed=2) > -0.5
+    expected = covariance[:, seen] @ np.linalg.solve(covariance[seen][:, seen], values[seen])
+    mask = seen.reshape(10, 6).astype(np.float32)
+    kriged = field.inverse(field.krige(values.reshape(10, 6) * mask, mask, variance, effort=200))
+    np.testing.assert_allclose(kriged.ravel(), expected, atol=1e-2)
+
+
+@pytest.mark.parametrize("kind", TIME_BASES)
+def test_whole_steps_get_the_conditional_mean_under_the_kernels(kind):
+    rows = np.delete(np.arange(30), [10, 11, 12])
+    time = kind(rows, 36, (6,))
+    mix = np.abs(noise(len(time.lagged), 6)) + 0.1
+    values, known = noise(len(time.rows), 6, seed=1), np.isin(time.rows, rows)
+    extended = Field(time, ALONE).extend(values, known, mix, iterations=40)
+    for series in range(6):
+        covariance = toeplitz(mix[:, series] @ time.lagged)
+        weights = np.linalg.solve(covariance[np.ix_(rows, rows)], values[known, series])
+        np.testing.assert_allclose(extended[:, series], covariance[:, rows] @ weights, atol=2e-2)
+
+
+def test_the_spectrum_finds_a_planted_level_of_noise():
+    field = Field(Eigenvectors(np.arange(200), 200, ()), ALONE)
+    power = field.power(3 * np.sin(np.arange(200, dtype=np.float32)[:, None] / 9) + noise(200, 6))
+    spectrum = Spectrum(field.time, ALONE, power)
+    spectrum.fit(power, None, updates=40)
+    assert spectrum.mix[WHITE].mean() == pytest.approx(1, abs=0.15)
+
+
+def test_a_box_crops_the_land_and_copies_the_coast():
+    box = Box.around(np.array([[0, 0, 0, 0, 0], [0, 1, 0, 0, 1]], bool))
+    assert box.shape == (4,)
+    assert box.filled(np.array([5, 9])).tolist() == [5, 5, 9, 9]
+    assert box.table(np.arange(4)).tolist() == [0, 3]
