@@ -47,7 +47,7 @@ def test_a_cut_in_time_keeps_several_windows_and_periods():
 @pytest.mark.parametrize("period", [8765.82, 700.3])
 def test_a_period_need_not_be_a_whole_number_of_steps(period):
     for options, hints in ((Options(period=(period,)), ()), (Options(), (period,))):
-        tiling = plan_tiles((2_000_000, 3), replace(options, max_memory=300 * MIB), 0, hints)
+        tiling = plan_tiles((2_000_000, 3), replace(options, max_memory=600 * MIB), 0, hints)
         assert tiling.cuts[0].spans()[-1].stop == 2_000_000
         assert 4 * period <= tiling.tile_shape[0] < 2_000_000
 

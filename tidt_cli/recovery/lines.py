@@ -83,7 +83,10 @@ def _grams(design: np.ndarray, seen: np.ndarray) -> np.ndarray:
 def _tune(
     values: np.ndarray, seen: np.ndarray, lines: np.ndarray, steps: int
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Gauss-Newton steps on the frequencies. Returns them, and the residual."""
+    """Newton steps on each frequency; joint steps would let close lines drag each other.
+
+    Returns the frequencies, and the residual.
+    """
     time = 2 * np.pi * (np.arange(steps) - (steps - 1) / 2)
     for done in count():
         design = _design(steps, lines)
@@ -92,23 +95,13 @@ def _tune(
         cos, sin = np.split(design[:, 2:] * time[:, None], 2, axis=1)
         a, b = np.split(coefficients[2:], 2)
         slope = ((cos.T @ residual) * b - (sin.T @ residual) * a).sum(1)
-        step = np.linalg.lstsq(_curvature(design, cos, sin, a, b) * seen.mean(), slope)[0]
-        step = np.clip(step, -0.2 / steps, 0.2 / steps)
+        curvature = (time**2 @ seen) @ (a**2 + b**2).T / 2
+        step = np.clip(slope / (curvature + 1e-300), -0.2 / steps, 0.2 / steps)
         most = _STEPS if residual.std() > _CLEAN else 8 * _STEPS
         if done >= most or np.abs(step).max() * steps < 1e-2 * residual.std():
             break
         lines = np.minimum(lines + step, 0.5)
     return lines, residual
-
-
-def _curvature(
-    design: np.ndarray, cos: np.ndarray, sin: np.ndarray, a: np.ndarray, b: np.ndarray
-) -> np.ndarray:
-    """The products of the fit's derivatives by frequency, less what the amplitudes can absorb."""
-    turned, amplitudes = np.hstack([cos, -sin]), np.vstack([b, a])
-    turned -= design @ np.linalg.lstsq(design.T @ design, design.T @ turned)[0]
-    products = (turned.T @ turned) * (amplitudes @ amplitudes.T)
-    return products.reshape(2, len(a), 2, len(a)).sum((0, 2))
 
 
 def _best_peak(

@@ -41,8 +41,9 @@ def _is_editable(source: Any, output: Output) -> bool:
     rounds = any(name.startswith(_ROUNDING) for each in output.changed() for name in each.attrs)
     # netCDF-C 4.9 swaps the bytes that it writes to a big-endian variable of a reopened file.
     swaps = any(not each.dtype.isnative for each in output.changed())
-    modern = source.data_model.startswith("NETCDF4")
-    return output.keeps_layout() and modern and not (rounds or swaps)
+    if rounds or swaps:
+        return False
+    return output.keeps_layout() and source.data_model.startswith("NETCDF4")
 
 
 def _edit_copy(path: Path, output: Output) -> bool:
