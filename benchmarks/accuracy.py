@@ -27,14 +27,16 @@ class Row:
     seconds: float
 
 
-def run(case: Case) -> Row:
+def run(case: Case, seed: int) -> Row:
     def recover():
         if case.horizon:
-            return tidt_cli.forecast(case.gappy, case.horizon, uncertainty=True)
-        return tidt_cli.impute(case.gappy, uncertainty=True)
+            return tidt_cli.forecast(case.gappy, case.horizon, uncertainty=True, seed=seed)
+        return tidt_cli.impute(case.gappy, uncertainty=True, seed=seed)
 
     seconds, result = timed(recover)
-    values, stderr = np.asarray(result.values), np.asarray(result.stderr)
+    time = case.gappy.dims[0]
+    scored = {} if case.horizon else {time: case.gappy[time]}  # a record gains its absent stamps
+    values, stderr = (each.sel(scored).to_numpy() for each in (result.values, result.stderr))
     rmse, errors = case.rmse(values), case.errors(values)
     inside = np.abs(errors) <= NORMAL_90 * stderr[case.hidden[-len(stderr) :]]
     reported = result.holdout.score.rmse / rmse
@@ -45,10 +47,12 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--data", type=Path, required=True, help="the folder of cases")
     parser.add_argument("--only", default="", help="parts of the cases' names, with commas")
+    parser.add_argument("--seed", type=int, default=0)
     arguments = parser.parse_args()
     warnings.simplefilter("ignore", tidt_cli.TidtWarning)
     cases = load_cases(arguments.data)
-    rows = [run(case) for case in cases if any(p in case.name for p in arguments.only.split(","))]
+    chosen = (case for case in cases if any(p in case.name for p in arguments.only.split(",")))
+    rows = [run(case, arguments.seed) for case in chosen]
     if not rows:
         parser.error(f"no such case in {arguments.data}")
 

@@ -44,6 +44,7 @@ def test_pure_noise_gets_about_its_mean():
     result = recover(gappy, Options())
     assert rmse(result.values[80:100], np.nanmean(gappy, 0)) < 0.2
     assert result.summary.periods == ()
+    assert not {"seasonal", "analogues"} & result.summary.weights.keys()
     assert result.summary.holdout.score.rmse == pytest.approx(1, abs=0.15)
 
 

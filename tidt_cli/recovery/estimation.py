@@ -1,23 +1,22 @@
 """Estimates for chosen cells of a table: validate, fit to all the data, blend."""
 
 import threading
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
 from tidt_cli.core.model import Progress
 from tidt_cli.core.threads import map_threads
 from tidt_cli.recovery.candidates.catalogue import MODEL, estimate
-from tidt_cli.recovery.candidates.model import solver_run
 from tidt_cli.recovery.cost import fold_count, threads_for
 from tidt_cli.recovery.evidence import Evidence, Problem
 from tidt_cli.recovery.result import Summary
+from tidt_cli.recovery.summary import summarise
 from tidt_cli.recovery.validation.blend import Blend
 from tidt_cli.recovery.validation.folds import Fold, forecast_folds, gap_folds
 from tidt_cli.recovery.validation.situation import Situation
-from tidt_cli.recovery.validation.validate import Lesson, validate
+from tidt_cli.recovery.validation.validate import Lesson, Part, validate
 
-_TOO_LITTLE = "Too little is observed to measure the error on hidden cells"
 _FALLBACK = "linear"
 
 
@@ -28,15 +27,6 @@ class Estimates:
     values: np.ndarray
     stderr: np.ndarray | None
     summary: Summary
-
-
-@dataclass(frozen=True)
-class _Part:
-    """The gaps of the record, or the steps after it. Each has its own folds and weights."""
-
-    cells: np.ndarray  # flat indices
-    situation: Situation
-    lesson: Lesson
 
 
 class _Tally:
@@ -72,12 +62,12 @@ def estimate_cells(
         for part in parts:
             bars = part.lesson.error_bars or (lambda cells, _: _rough_bars(evidence, cells))
             stderr.ravel()[part.cells] = bars(part.situation, values.ravel()[part.cells])
-    return Estimates(values, stderr, _summary(evidence, parts, horizon))
+    return Estimates(values, stderr, summarise(evidence, parts, horizon))
 
 
 def _learn(
     evidence: Evidence, todo: np.ndarray, history: int, horizon: int, tally: _Tally, share: float
-) -> _Part:
+) -> Part:
     options, cells = evidence.options, np.flatnonzero(todo)
     situation = Situation.of(cells, evidence.seen, evidence.problem.layout)
     lesson = None
@@ -94,7 +84,7 @@ def _learn(
             lambda done: tally.add(share * done),
         )
     unvalidated = _FALLBACK if options.method == "auto" else options.method
-    return _Part(cells, situation, lesson or Lesson(Blend.only(unvalidated)))
+    return Part(cells, situation, lesson or Lesson(Blend.only(unvalidated)))
 
 
 def _folds(evidence: Evidence, todo: np.ndarray, horizon: int) -> list[Fold]:
@@ -106,7 +96,7 @@ def _folds(evidence: Evidence, todo: np.ndarray, horizon: int) -> list[Fold]:
     return gap_folds(seen, todo & ~seen, count, evidence.options.seed)
 
 
-def _blended(evidence: Evidence, parts: list[_Part], tally: _Tally) -> np.ndarray:
+def _blended(evidence: Evidence, parts: list[Part], tally: _Tally) -> np.ndarray:
     options, seen = evidence.options, evidence.seen
     names = list(dict.fromkeys(name for part in parts for name in part.lesson.blend.names))
     denoiser = None
@@ -140,44 +130,3 @@ def _rough_bars(evidence: Evidence, cells: Situation) -> np.ndarray:
         * np.sqrt(cells.reach, dtype=float)
         * evidence.sample.unit
     )
-
-
-def _summary(evidence: Evidence, parts: list[_Part], horizon: int) -> Summary:
-    """Of the forecast if there is one, else of the gaps."""
-    options, main = evidence.options, parts[-1]
-    blend, holdout = main.lesson.blend, main.lesson.holdout
-    summary = Summary(options.method, holdout=holdout, warnings=_warnings(evidence, parts, horizon))
-    if options.method == "auto":
-        weights = zip(blend.names, blend.shares(main.situation).mean().tolist(), strict=True)
-        summary = replace(summary, weights=dict(sorted(weights, key=lambda pair: -pair[1])))
-    if options.method == "tidt" or MODEL in blend.names:
-        summary = replace(summary, k=evidence.window, solver=solver_run(evidence))
-    if options.period or options.method in ("auto", "seasonal") or (summary.k and not options.k):
-        summary = replace(summary, periods=evidence.periods)
-    return summary
-
-
-def _warnings(evidence: Evidence, parts: list[_Part], horizon: int) -> tuple[str, ...]:
-    options, warnings = evidence.options, []
-    if options.holdout and any(part.lesson.holdout is None for part in parts):
-        fallback = ", so the estimates are straight lines between observations, and level beyond"
-        rough = " The error bars are a rough guess." * options.uncertainty
-        warnings.append(f"{_TOO_LITTLE}{fallback * (options.method == 'auto')}.{rough}")
-    if options.method == "seasonal" and not evidence.periods:
-        warnings.append("No period was found, so the estimates are means. Give --period.")
-    holdout = parts[-1].lesson.holdout
-    if horizon and holdout and len(holdout.by_step) < horizon:
-        warnings.append(
-            f"The record allows the error to be measured only {len(holdout.by_step)} steps ahead. "
-            "Expect more in the later steps."
-        )
-    elif holdout and _beyond_trials(parts[-1]) > 0.25:
-        warnings.append(
-            "Many gaps lie farther from an observation than any cell that could be hidden. "
-            "Expect more than the holdout error there."
-        )
-    return tuple(warnings)
-
-
-def _beyond_trials(part: _Part) -> float:
-    return float(np.mean(part.lesson.blend.is_beyond(part.situation)))

@@ -11,6 +11,8 @@ from tidt_cli.recovery.evidence import Evidence, Problem
 BASELINES = ("linear", "seasonal", "mean")
 KRIGED = ("modes", "neighbours", "axes", "series")
 MODEL = "model"  # the candidate that --k, --lam, --transform and --pad speak to
+# What some candidates come down to when the data has no period.
+WITHOUT_PERIOD = {"analogues": "mean", "seasonal": "mean", "seasonal_linear": "linear"}
 
 # Roughly from the slowest to the quickest, so that threads end together.
 _CANDIDATES: dict[str, Callable[[Evidence], np.ndarray]] = {

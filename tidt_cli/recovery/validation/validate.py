@@ -35,6 +35,15 @@ class Lesson:
     denoiser: str = "series"  # the best of the candidates that tell noise from signal
 
 
+@dataclass(frozen=True)
+class Part:
+    """The gaps of the record, or the steps after it. Each has its own folds and weights."""
+
+    cells: np.ndarray  # flat indices
+    situation: Situation
+    lesson: Lesson
+
+
 def validate(
     evidence: Evidence,
     folds: Sequence[Fold],
