@@ -64,3 +64,10 @@ def test_a_holiday_is_filled_from_the_weekends():
     evidence = Evidence(Problem(table, Layout(np.ones(1, bool)), Options(period=(24, 168))))
     error = np.abs(analogues(evidence)[afternoon, 0] - truth[afternoon]).mean()
     assert error < 0.5 * np.abs(truth[afternoon] - traffic(21, [])[afternoon]).mean()
+
+
+def test_a_strong_cycle_is_found_in_a_short_record_with_outages():
+    wander = np.cumsum(noise(54 * 20).reshape(54, 20), 0) / 4
+    values = wave(54, 12)[:, None] + wander
+    values[8:12] = values[25:29] = values[40:44] = np.nan
+    assert find_periods(values) == (12,)

@@ -14,6 +14,7 @@ from tidt_cli.core.threads import batches
 _MOST_LINES, _MOST_DOUBTFUL = 10, 3
 _OVERSAMPLING = 4
 _FEWEST_TURNS = 1.75
+_MANY_SERIES = 16  # one random walk often looks like three turns of a sine, but many seldom do
 _STEPS, _CLEAN = 3, 0.03  # of tuning; a fit that leaves less than this is worth making exact
 
 
@@ -30,12 +31,19 @@ def find_lines(values: np.ndarray, seen: np.ndarray, hints: tuple[float, ...]) -
             break
         error, doubted = residual.std(), len(lines) > len(sure)
         lines, residual = _tune(values, seen, np.append(lines, peak), steps)
+        if len(lines) == 1 and peak * steps >= 3 and values.shape[1] >= _MANY_SERIES:
+            clear |= _dominates(residual.std() / error, int(np.median(seen.sum(0))), steps)
         # A gap or a short record blurs true lines. They are believed if they leave almost nothing.
         if (clear and not doubted) or residual.std() < sure_error / 30:
             sure, sure_error = lines, residual.std()
         elif residual.std() > 0.85 * error:
             break
     return tuple(sure.tolist())
+
+
+def _dominates(error_left: float, observations: int, steps: int) -> bool:
+    """Whether one line explains much more than chance would."""
+    return error_left < 0.84 and -observations * np.log(error_left + 1e-12) > np.log(steps) + 3
 
 
 def fit_sines(values: np.ndarray, seen: np.ndarray, lines: np.ndarray) -> np.ndarray:
