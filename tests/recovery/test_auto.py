@@ -81,6 +81,13 @@ def test_a_cloud_is_filled_from_around_it_and_land_stays_missing():
     assert rmse(values[clouds], truth[clouds]) < 0.1 * np.nanstd(truth)
 
 
+def test_a_pattern_that_travels_is_forecast():
+    ring = noise(24)  # so many waves that no few periods describe a series
+    truth = np.array([np.roll(ring, step) for step in range(24)])
+    forecast = recover(truth[:21], Options(), horizon=3).values[21:]
+    assert rmse(forecast, truth[21:]) < 0.6 * ring.std()
+
+
 def test_a_small_series_is_filled_as_well_beside_a_huge_one():
     small = 1e-4 * (np.sin(np.arange(150) / 3) + 0.05 * noise(150))
     truth = np.c_[1e7 + 1e5 * noise(150, seed=1).cumsum(), small]

@@ -42,7 +42,7 @@ def test_changing_hidden_values_changes_no_estimate_of_them(problem, forecast):
     changed[len(fold.hidden) :] = -7
     before, after = tried(problem, fold), tried(replace(problem, table=changed), fold)
     assert not np.array_equal(before.truth, after.truth)
-    assert len(before.estimates) == 13
+    assert len(before.estimates) == 14
     for name, estimates in before.estimates.items():
         assert np.array_equal(estimates, after.estimates[name]), name
 

@@ -21,6 +21,7 @@ _CANDIDATES: dict[str, Callable[[Evidence], np.ndarray]] = {
     "neighbours": kriged.by_neighbours,
     "axes": kriged.by_axes,
     MODEL: model.on_anomalies,
+    "waves": model.on_waves,
     "series": kriged.by_series,
     "factors": kriged.by_factors,
     "analogues": analogues,
@@ -51,6 +52,7 @@ def candidates_for(problem: Problem) -> tuple[str, ...]:
         "modes": series < 2,
         "factors": series < 2,
         "neighbours": not boxed,
+        "waves": not boxed,
         "axes": not (boxed and problem.layout.is_grid),
     }
     return tuple(name for name in _CANDIDATES if not useless.get(name))

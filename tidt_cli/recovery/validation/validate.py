@@ -98,7 +98,7 @@ def _promising(
     """Without the slow candidates that neither score well nor add to the blend."""
     weighty = _weighty(fit_blend(trials, names, spread), real)
     best = min(_rmse(trials, name, spread) for name in names)
-    slow = (*KRIGED, "factors")
+    slow = (*KRIGED, "factors", "waves")
     return tuple(
         name
         for name in names
