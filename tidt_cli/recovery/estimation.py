@@ -72,10 +72,8 @@ def _learn(
     situation = Situation.of(cells, evidence.seen, evidence.problem.layout)
     lesson = None
     if options.holdout:
-        seen = evidence.seen[:history]
-        silent = (
-            history - 1 - int(np.flatnonzero(seen.any(1))[-1])
-        )  # steps since the last observation
+        last_observed = int(np.flatnonzero(evidence.seen.any(1))[-1])
+        silent = history - 1 - last_observed
         lesson = validate(
             evidence,
             _folds(evidence, todo[:history], horizon),
@@ -125,8 +123,4 @@ def _blended(evidence: Evidence, parts: list[Part], tally: _Tally) -> np.ndarray
 
 def _rough_bars(evidence: Evidence, cells: Situation) -> np.ndarray:
     """With nothing to calibrate on: a random walk whose step is the series' spread."""
-    return (
-        evidence.sample.spread[cells.series]
-        * np.sqrt(cells.reach, dtype=float)
-        * evidence.sample.unit
-    )
+    return evidence.sample.spread_in_units[cells.series] * np.sqrt(cells.reach, dtype=float)

@@ -48,6 +48,11 @@ class Sample:
         anomaly /= unit
         return cls(anomaly.astype(np.float32), seen, mean, unit, _spread(anomaly, count), layout)
 
+    @property
+    def spread_in_units(self) -> np.ndarray:
+        """`spread` in the data's units, in float64."""
+        return self.spread.astype(float) * self.unit
+
     def restore(self, anomaly: np.ndarray) -> np.ndarray:
         """From anomalies back to the data's units, in float64."""
         values = np.multiply(anomaly, self.unit, dtype=float)

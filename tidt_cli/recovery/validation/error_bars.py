@@ -26,7 +26,7 @@ def fit_error_bars(
     trials: Trials, estimates: np.ndarray, weight: np.ndarray, sample: Sample
 ) -> ErrorBars:
     """Returns the standard errors of any cells, given their situation and their estimates."""
-    hidden, spread = trials.situation, sample.spread.astype(float) * sample.unit
+    hidden, spread = trials.situation, sample.spread_in_units
 
     def level_of(cells: Situation, estimates: np.ndarray) -> np.ndarray:
         return (estimates - sample.mean[cells.series]) / spread[cells.series]

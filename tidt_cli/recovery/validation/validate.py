@@ -55,7 +55,7 @@ def validate(
     if _distinct_cells(folds) < _FEWEST_CELLS:
         return None
     problem, sample = evidence.problem, evidence.sample
-    spread = sample.spread.astype(float) * sample.unit
+    spread = sample.spread_in_units
     threads = threads_for(problem.table.size, evidence.jobs)
 
     def run(some: Sequence[Fold], names: Sequence[str]) -> list[Trials]:
